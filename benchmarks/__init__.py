@@ -1,0 +1,1 @@
+"""Workloads, experiments, the simulator, reports and speed benchmarks."""

@@ -1,0 +1,1 @@
+"""Fields, assignments, bounds, schemes, encoding and decoding. No Ray, no files, no clock."""

@@ -1,0 +1,72 @@
+"""Coded distributed computation on Ray that stragglers cannot slow.
+
+The names in `__all__` are the public interface. Each loads on first use, so that
+`import linsep` costs nothing and a worker imports only what its job needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from linsep.coding._bounds import Costs, costs
+    from linsep.coding._code import Code, Reply
+    from linsep.coding._errors import (
+        ClusterError,
+        ComputeError,
+        DecodeError,
+        InputError,
+        LinsepError,
+        LinsepWarning,
+        PlanError,
+        ReplicaError,
+        RoundError,
+        RoundTimeoutError,
+    )
+    from linsep.coding._fields.fixed_point import FixedPoint
+    from linsep.coding._planner import plan
+    from linsep.runtime._emulation import Emulation
+    from linsep.runtime._loader import Loader
+    from linsep.runtime._pool import Pool
+    from linsep.runtime._records import Attempt, Record, Result, WorkerStatus
+    from linsep.runtime._rng import rng
+    from linsep.runtime._round import Backups
+    from linsep.runtime._stragglers import stragglers
+
+_HOMES = {
+    "coding._bounds": "Costs costs",
+    "coding._code": "Code Reply",
+    "coding._errors": "ClusterError ComputeError DecodeError InputError LinsepError LinsepWarning "
+    "PlanError ReplicaError RoundError RoundTimeoutError",
+    "coding._fields.fixed_point": "FixedPoint",
+    "coding._planner": "plan",
+    "runtime._emulation": "Emulation",
+    "runtime._loader": "Loader",
+    "runtime._pool": "Pool",
+    "runtime._records": "Attempt Record Result WorkerStatus",
+    "runtime._rng": "rng",
+    "runtime._round": "Backups",
+    "runtime._stragglers": "stragglers",
+}
+
+__all__ = [
+    "Attempt", "Backups", "ClusterError", "Code", "ComputeError", "Costs", "DecodeError",
+    "Emulation", "FixedPoint", "InputError", "LinsepError", "LinsepWarning", "Loader", "PlanError",
+    "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError", "RoundTimeoutError",
+    "WorkerStatus", "costs", "plan", "rng", "stragglers",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("linsep")
+    if name in ("benchmarks", "coding", "runtime"):
+        return import_module(f"linsep.{name}")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            value = globals()[name] = getattr(import_module(f"linsep.{home}"), name)
+            return value
+    raise AttributeError(f"module 'linsep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""`python -m linsep`."""
+
+from linsep._cli.main import main
+
+main()

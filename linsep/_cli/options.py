@@ -1,0 +1,72 @@
+"""Options that mean the same in every command."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Seconds(click.ParamType[float]):
+    """A time: seconds, unless it carries a unit."""
+
+    name = "time"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from linsep.runtime._units import seconds
+
+        return seconds(value, param.opts[0] if param else "time")
+
+
+def workers(**settings: Any) -> Callable[[Command], Command]:
+    return click.option("--workers", type=int, metavar="N", help="Number of workers.", **settings)
+
+
+def responders(**settings: Any) -> Callable[[Command], Command]:
+    text = "Replies that the master waits for; the other workers may straggle."
+    return click.option("--responders", type=int, metavar="R", help=text, **settings)
+
+
+m = click.option(
+    "-m",
+    "m",
+    type=int,
+    default=1,
+    metavar="M",
+    help="Computation factor, 1 to R: a higher one computes more and sends less.",
+)
+field = click.option(
+    "--field",
+    default="real",
+    metavar="FIELD",
+    help="real, a prime power such as 2147483647 or 2^8, or fixed:bound=B.",
+)
+scheme = click.option(
+    "--scheme",
+    default="auto",
+    metavar="NAME",
+    help="auto, aligned, paper, intersection, rowwise, repetition or uncoded.",
+)
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, help="Seed of every random draw."
+)
+address = click.option(
+    "--address",
+    metavar="HOST:PORT",
+    help="Ray cluster to join. Without it or RAY_ADDRESS, a private local Ray starts.",
+)
+timeout = click.option(
+    "--timeout", type=Seconds(), help="Deadline of each round, such as 30 or 2min.  [default: 600]"
+)
+stragglers = click.option(
+    "--stragglers",
+    default="none",
+    metavar="SPEC",
+    help="Delays to inject, such as random:count=2,delay=500ms or shifted-exp:shift=0,mean=0.1.",
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else on stdout."
+)

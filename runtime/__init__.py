@@ -1,0 +1,1 @@
+"""The master and worker actors, the round, injected stragglers and the reading of files."""

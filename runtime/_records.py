@@ -1,0 +1,88 @@
+"""What a round leaves behind. Times are seconds; injected ones stay apart from measured ones."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from numpy.typing import NDArray
+
+State = Literal["used", "unused", "late", "failed", "dead"]
+
+
+class Attempt(NamedTuple):
+    """One worker's part in one round. A backup copy of late work is an attempt of its own."""
+
+    worker: int
+    task: int
+    """Whose reply it computes: `worker` itself, except in a backup copy."""
+    state: State
+    """used: decoded from. unused: in time but not needed. late: no reply before decoding.
+    failed: its function raised. dead: its process was gone, or a crash was injected."""
+    datasets: int
+    """How many messages it was asked to compute."""
+    started: float
+    """When it was asked, from the start of the round on the master's clock."""
+    replied: float | None
+    """When its reply reached the master, on the same clock, after any emulated link."""
+    injected_delay: float
+    """The straggler model's delay. Infinite for an injected crash."""
+    injected_compute: float
+    """Emulated compute time, for all of its datasets."""
+    injected_send: float
+    """Emulated time on the worker's own link. Without a reply, what it would have been."""
+    injected_queue: float
+    """Emulated time that the master's shared link added."""
+    computing: float
+    """Measured time in the user's function; 0 without a reply."""
+    encoding: float
+    """Measured time for checking and encoding the messages; 0 without a reply."""
+    bytes: int
+    """Size of its payload; 0 without a reply."""
+    detail: str = ""
+    """Why it failed or is dead."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """One finished round, without its value."""
+
+    round: int
+    seconds: float
+    """The whole round as the caller saw it, injected waits included."""
+    waiting: float
+    """From the start of the round on the master until it had enough replies."""
+    decoding: float
+    """The master's time for comparing replicas and decoding."""
+    responders: tuple[int, ...]
+    """The workers whose replies were decoded, in order of arrival."""
+    bytes_received: int
+    """Payload bytes of the replies that the master took."""
+    error_estimate: float
+    """Estimated relative rounding error over the reals; 0 where decoding is exact."""
+    attempts: tuple[Attempt, ...] = field(repr=False)
+    """`attempts[n]` is worker n's own task. Backup copies follow."""
+
+    @property
+    def late(self) -> tuple[int, ...]:
+        """The workers that had given no good reply when the master decoded."""
+        own = (attempt for attempt in self.attempts if attempt.worker == attempt.task)
+        return tuple(attempt.worker for attempt in own if attempt.state not in ("used", "unused"))
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Record):
+    """One finished round with its value."""
+
+    value: NDArray[Any]
+    """`demand @ messages`, of shape (K_c, *message shape)."""
+
+
+class WorkerStatus(NamedTuple):
+    """One worker as the master sees it now."""
+
+    worker: int
+    state: Literal["starting", "idle", "working", "answered", "failed"]
+    """starting: being started or replaced. idle: no round is running. The rest are of the round."""
+    pid: int | None
+    node: str | None
+    """The address of its Ray node."""
+    restarts: int
