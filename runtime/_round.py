@@ -87,7 +87,7 @@ class Round:
         self._rejected = -1
 
     def reply(self, number: int, worker: int, task: int, now: float) -> bool:
-        """Note a good reply. Return whether it counts: it is of this round, and its task's first."""
+        """Note a good reply. Return whether it counts: of this round, and first for its task."""
         if number != self._number:
             return False
         self._idle.append(worker)
