@@ -40,8 +40,10 @@ class RoundRow(NamedTuple):
     """ok; failed (no value); or wrong (an exact scheme missed the direct computation)."""
     seconds: float
     """Measured by the caller, injected waits included."""
+    simulated: float | None = None
+    """What the simulator gives under the same draws, with no overhead."""
     injected: float | None = None
-    """Of that, what was injected into the reply that completed the round."""
+    """The part of `seconds` that was injected into the reply that completed the round."""
     decoding: float | None = None
     bytes: int = 0
     computed: int = 0
@@ -93,8 +95,6 @@ class SchemeInfo(BaseModel):
     stored: int = 0
     """Datasets on all workers together."""
     backups: dict[str, float] | None = None
-    simulated: list[float | None] = []
-    """The simulator's time for each round under the same draws; None where it fails."""
 
 
 class CellInfo(BaseModel):
