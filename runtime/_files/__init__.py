@@ -1,0 +1,27 @@
+"""Reading the files that people bring, and writing results.
+
+One reader serves datasets, demands, tables and traces. `source` opens a file within the limits.
+`delimited` and `workbook` turn it into rows of text, in which `layout` finds the header and the
+data; `arrays` and `parquet` need no such search. All of them end in a `Table` or an array.
+"""
+
+from linsep.runtime._files.datasets import (
+    Labels,
+    find_datasets,
+    is_dataset_name,
+    read_dataset,
+    read_labelled,
+)
+from linsep.runtime._files.demand import read_demand
+from linsep.runtime._files.reader import read_table
+from linsep.runtime._files.source import split_selector
+from linsep.runtime._files.table import Table
+from linsep.runtime._files.text import read_text
+from linsep.runtime._files.trace import read_trace
+from linsep.runtime._files.writing import check_writable, write_atomically
+
+__all__ = [
+    "Labels", "Table", "check_writable", "find_datasets", "is_dataset_name", "read_dataset",
+    "read_demand", "read_labelled", "read_table", "read_text", "read_trace", "split_selector",
+    "write_atomically",
+]  # fmt: skip

@@ -1,0 +1,131 @@
+"""What the text of one cell means: a number, a missing value or a name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Literal
+
+Mark = Literal[".", ","]
+"""A decimal mark."""
+
+_SPACERS = "\u00a0\u202f\u2009'’"
+_PLAIN = str.maketrans(
+    {**dict.fromkeys("−–‐‑﹣－", "-"), **dict.fromkeys("\ufeff\u200b\u200e\u200f"), "⁄": "/"}
+)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_FRACTION = re.compile(r"[+-]?\d+ ?/ ?0*[1-9]\d*")
+_MISSING = {"", '""', "-", "--", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "null", "none"}
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?]|#+)")
+# 12kg, $5, (3), 1.2.3, TRUE: meant as a value, though not one that can be read.
+_DAMAGED = re.compile(
+    r"\W*\d[\d.,\s]*+(?!st|nd|rd|th|csv|tsv|txt|dat|np|pq)[a-z]{0,3}\W*|true|false"
+)
+_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+
+
+def _number(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"\d++|[1-9]\d{{0,2}}(?:[{grouping}{_SPACERS}]\d{{3}})+"
+    point = r"\.\d*+" if mark == "." else r",\d++"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{point})?|[{mark}]\d++)(?:[eE][+-]?\d{{1,4}})?")
+
+
+_NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("", "", "," + _SPACERS),
+    ",": str.maketrans(",", ".", "." + _SPACERS),
+}
+
+
+def spellings(cell: str) -> dict[Mark, str]:
+    """Return the cell in Python's spelling, under each decimal mark that makes it a number."""
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN)
+    marks: tuple[Mark, Mark] = ".", ","
+    found = {m: cell.translate(_TO_PYTHON[m]) for m in marks if _NUMBER[m].fullmatch(cell)}
+    if not found and (_FRACTION.fullmatch(cell) or _NOT_FINITE.fullmatch(cell)):
+        return dict.fromkeys(marks, cell.replace(" ", ""))
+    return found
+
+
+def decimal_mark(cells: Iterable[str]) -> Mark | None:
+    """Return the mark that these cells prove, or None if they prove none or both."""
+    proved: set[Mark] = set()
+    for cell in cells:
+        if len(found := spellings(cell)) == 1:
+            proved.update(found)
+    return proved.pop() if len(proved) == 1 else None
+
+
+def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
+    """Return the cell's value, or raise ValueError with the problem and the way out."""
+    found = spellings(cell)
+    if not found:
+        if is_missing(cell):
+            what = f"{cell!r} marks a missing value" if cell else "the cell is empty"
+            raise ValueError(f"{what}; fill in a number or delete the row")
+        raise ValueError(
+            f"{shown(cell)} is not a number; correct it, or delete its row or column if that "
+            "is not data"
+        )
+    if mark is None and len(set(found.values())) > 1:
+        whole, decimal = sorted(found.values(), key=len)
+        raise ValueError(
+            f"{cell!r} may be {whole} or {decimal}; write {whole} for the first "
+            f"or {cell}0 for the second"
+        )
+    text = found[mark] if mark in found else next(iter(found.values()))
+    if _NOT_FINITE.fullmatch(text):
+        return float(text)
+    try:
+        value = Fraction(text) if exact or "/" in text else float(text)
+        if not exact and abs(value := float(value)) == float("inf"):
+            raise OverflowError
+    except (ValueError, OverflowError):
+        raise ValueError(f"{shown(cell)} is too large; scale the numbers down") from None
+    if not isinstance(value, Fraction):
+        return value
+    if "." in text and abs(value) >= 10**15:
+        raise ValueError(
+            f"{shown(cell)} was saved as a float and may have lost digits; write out the "
+            "whole integer (in a workbook, as text)"
+        )
+    return value.numerator if value.denominator == 1 else value
+
+
+def is_number(cell: str) -> bool:
+    return cell.isdecimal() or bool(spellings(cell))
+
+
+def is_missing(cell: str) -> bool:
+    cell = cell.lower()
+    return cell in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_name(cell: str) -> bool:
+    """Tell whether the cell is text that nobody meant as a value."""
+    if is_number(cell) or is_missing(cell) or cell.startswith("="):
+        return False
+    return not _DAMAGED.fullmatch(cell.lower()) or bool(_DATE.fullmatch(cell))
+
+
+def counts_from(cells: Sequence[str]) -> int | None:
+    """Return n if the cells are n, n + 1, n + 2 and so on, in bare digits."""
+    if not cells or not cells[0].isdecimal() or len(cells[0]) > 18:
+        return None
+    start = int(cells[0])
+    return start if all(cell == str(n) for n, cell in enumerate(cells, start)) else None
+
+
+def key(name: str) -> str:
+    """Return what two names share if they differ only in case, spaces or Unicode form."""
+    return "".join(unicodedata.normalize("NFKC", name.translate(_PLAIN)).casefold().split())
+
+
+def shown(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return ", ".join(map(shown, names[:8])) + more

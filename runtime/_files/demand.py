@@ -1,0 +1,134 @@
+"""The demand: one row for each result, one column for each dataset."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linsep.coding._errors import InputError, LinsepWarning
+from linsep.runtime._files import source
+from linsep.runtime._files.cells import key, listed, shown
+from linsep.runtime._files.reader import as_table, read
+from linsep.runtime._files.table import LARGEST_EXACT_FLOAT, Table
+
+
+def read_demand(
+    path: source.PathLike, names: Sequence[source.PathLike] | None = None, exact: bool = False
+) -> NDArray[Any]:
+    """Return the demand as floats or, with `exact`, as Python ints and Fractions.
+
+    `names` are the dataset files. If the header or the row labels name them, the columns come
+    in their order, and otherwise in the file's.
+    """
+    datasets = [Path(name) for name in names or ()]
+    aliases = _aliases(datasets)
+    content = read(path, aliases, exact=exact)
+    if isinstance(content, Table):
+        table = content
+    else:
+        table = as_table(Path(path), np.atleast_2d(content))
+    if table.cells.shape[1] > 1 and table.holds_names(0):
+        table = table.with_labels()
+
+    if (columns := _match(table, table.header, datasets, aliases)) is not None:
+        _check_others(table, columns)
+        values = table.matrix(columns, exact=exact, finite=True)
+    elif (rows := _match(table, table.labels, datasets, aliases)) is not None:
+        if len(table) > len(rows):
+            row = min(set(range(len(table))) - set(rows))
+            raise table.error(row, 0, "this row names no dataset; correct its label or delete it")
+        values = table.matrix(exact=exact, finite=True)[rows].T
+    else:
+        values = table.matrix(exact=exact, finite=True)
+        if names is not None:
+            _check_by_position(table, values, datasets)
+    return _exact(table, values) if exact else values
+
+
+def _aliases(datasets: list[Path]) -> dict[str, set[int]]:
+    """Map each way to write a dataset's name to the datasets that it may mean."""
+    aliases: dict[str, set[int]] = {}
+    for k, dataset in enumerate(datasets):
+        file, selector = source.split_selector(dataset)
+        forms = [str(dataset), f"{dataset.parent.name}/{dataset.name}", dataset.name]
+        for form in (*forms, selector or file.stem):
+            for alias in (key(form), _loose(form)):
+                aliases.setdefault(alias, set()).add(k)
+    return aliases
+
+
+def _loose(name: str) -> str:
+    """Return a key under which `Part 01` is `part_1`."""
+    return " ".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", key(name)))
+
+
+def _match(
+    table: Table, titles: Sequence[str] | None, datasets: list[Path], aliases: dict[str, set[int]]
+) -> list[int] | None:
+    """Return where each dataset stands among the titles, or None if they name no dataset."""
+    if not datasets or titles is None:
+        return None
+    places: dict[int, int] = {}
+    for place, title in enumerate(titles):
+        name = Path(title.replace("\\", "/")).name
+        forms = key(title), key(name), _loose(name)
+        meant = next((aliases[form] for form in forms if form and form in aliases), set())
+        if len(meant) > 1:
+            options = listed([str(datasets[k]) for k in sorted(meant)])
+            raise InputError(f"{table.path}: {shown(title)} may be {options}; write it in full")
+        for k in meant:
+            if places.setdefault(k, place) != place:
+                raise InputError(f"{table.path} names {datasets[k]} twice; name each dataset once")
+    if titles is table.labels and all(map(str.isdecimal, titles)):
+        return None  # A saved index, beside files that are called 0.npy, 1.npy and so on.
+    if not places and not any(title.lower().endswith(source.SUFFIXES) for title in titles):
+        return None
+    if missing := [dataset.name for k, dataset in enumerate(datasets) if k not in places]:
+        raise InputError(
+            f"{table.path} names {listed(titles)}, but not {listed(missing)}; name every dataset, "
+            "with a weight of 0 to leave it out"
+        )
+    return [places[k] for k in range(len(datasets))]
+
+
+def _check_others(table: Table, columns: list[int]) -> None:
+    """Beside the datasets' columns there may be remarks, but no weights that would be lost."""
+    for column in sorted(set(range(len(table.names))) - set(columns)):
+        numbering = column == 0 and key(table.names[0]) in ("id", "no", "row", "demand", "index")
+        if not numbering and not table.holds_names(column):
+            problem = "this column names no dataset; correct its name or delete it"
+            raise table.error(0, column, problem)
+
+
+def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:
+    rows, width = values.shape
+    if width != len(datasets):
+        way_out = "write them in one row" if (rows, width) == (len(datasets), 1) else None
+        raise InputError(
+            f"{table.path}: the demand needs one column for each of the {len(datasets)} datasets "
+            f"({listed([dataset.name for dataset in datasets])}), got {width}"
+            + (f"; {way_out}" if way_out else "")
+        )
+    stems = [dataset.stem for dataset in datasets]
+    numbered = all(map(str.isdecimal, stems)) and table.header is None and min(rows, width) > 1
+    if numbered and sorted(map(int, stems)) == sorted(values[0]):
+        message = (
+            f"{table.path}, line {table.lines[0]} is read as weights; to name the datasets, "
+            f"write {datasets[0].name} and so on"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=3)
+
+
+def _exact(table: Table, values: NDArray[Any]) -> NDArray[np.object_]:
+    if values.dtype.kind != "f":
+        return values.astype(object)
+    if abs(values).max() >= LARGEST_EXACT_FLOAT or np.any(values % 1):
+        raise InputError(
+            f"{table.path} holds floats that are not exact integers; for a finite field save "
+            "integers, or write fractions such as 1/3 in CSV"
+        )
+    return values.astype(np.int64).astype(object)

@@ -1,0 +1,104 @@
+"""The one way in: tells a file's format by its content, and returns a table or an array."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, BinaryIO
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linsep.coding._errors import InputError
+from linsep.runtime._files import source
+from linsep.runtime._files.arrays import read_npy, read_npz
+from linsep.runtime._files.cells import counts_from, key
+from linsep.runtime._files.delimited import read_delimited
+from linsep.runtime._files.parquet import read_parquet
+from linsep.runtime._files.table import TEXT, Table
+from linsep.runtime._files.workbook import read_workbook
+
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+    **{
+        bytes([0x80, n]): "a pickle, which is never loaded; save it with np.save"
+        for n in range(2, 6)
+    },
+}
+
+
+def read(
+    path: source.PathLike, expected: Collection[str] = (), *, exact: bool = False
+) -> Table | NDArray[Any]:
+    """Read any file. `expected` holds the keys of names that its header may have."""
+    path, selector = source.split_selector(path)
+    with source.opened(path) as file:
+        start = file.read(8)
+        size = source.size_of(file)
+        for magic, what in _REFUSED.items():
+            if start.startswith(magic):
+                raise InputError(f"{path} is {what}")
+        if start.startswith(b"PK\x03\x04"):
+            content = _read_archive(path, file, selector, expected)
+        elif start.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
+            content = read_npy(path, file, size)
+        elif start.startswith(b"PAR1") and not start[4:].decode("latin-1").isprintable():
+            content = read_parquet(path, file, exact)
+        else:
+            content = read_delimited(path, file, expected, exact)
+        if isinstance(content, Table):
+            while _starts_with_index(content):
+                content = content.with_labels()
+        return content
+
+
+def read_table(path: source.PathLike, expected: Collection[str] = ()) -> Table:
+    """Read named columns, without a saved index. `expected` names help to find the header."""
+    content = read(path, {key(name) for name in expected})
+    table = content if isinstance(content, Table) else as_table(Path(path), content)
+    check_no_total(table)
+    return table
+
+
+def as_table(path: Path, values: NDArray[Any]) -> Table:
+    if values.ndim != 2 or not values.size or values.dtype.kind == "c":
+        raise InputError(
+            f"{path} must hold rows and columns of real numbers, got {values.dtype} of shape "
+            f"{values.shape}"
+        )
+    rows, columns = values.shape
+    return Table(path, None, values, range(1, rows + 1), range(1, columns + 1), "typed")
+
+
+def check_no_total(table: Table) -> None:
+    """Refuse a last row of totals, which would be counted as one more row of data."""
+    label = table.labels[-1] if table.labels else str(table.cells[-1, 0])
+    if len(table) > 1 and key(label).rstrip(":") in ("total", "totals", "grandtotal", "sum"):
+        problem = f"{label!r} looks like a row of totals; delete it, or rename it if it is data"
+        raise table.error(len(table) - 1, 0, problem)
+
+
+def _read_archive(
+    path: Path, file: BinaryIO, selector: str | None, expected: Collection[str]
+) -> Table | NDArray[Any]:
+    with source.parsing(path, ".npz or .xlsx file"), ZipFile(file) as archive:
+        names = archive.namelist()
+        if any(name.endswith(".npy") for name in names):
+            return read_npz(path, archive, selector)
+        if not any(name.startswith("xl/") for name in names):
+            raise InputError(f"{path} is neither .npz nor .xlsx; save it as one of them, or CSV")
+        size = sum(member.file_size for member in archive.infolist())
+    limit = source.MAX_WORKBOOK_BYTES
+    source.check_size(path, size, limit, "an unpacked workbook", "save the sheet as CSV")
+    return read_workbook(path, file, selector, expected)
+
+
+def _starts_with_index(table: Table) -> bool:
+    if table.header is None or len(table.header) < 2:
+        return False
+    name, first = key(table.header[0]), table.cells[:, 0]
+    if name in ("index", "row", "#"):
+        if first.dtype == TEXT:
+            return counts_from(first.tolist()) is not None
+        return bool(np.all(np.diff(first) == 1))
+    return not name or name.startswith("unnamed:0")

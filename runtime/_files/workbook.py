@@ -1,0 +1,101 @@
+"""Excel workbooks, through openpyxl."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from linsep.coding._errors import InputError
+from linsep.runtime._files import source
+from linsep.runtime._files.cells import is_number
+from linsep.runtime._files.layout import Row, find_layout, gather, take_head
+from linsep.runtime._files.table import Table
+
+MAX_CELLS = 20_000_000
+"""Empty cells count: a sheet can hold billions of them in a few bytes."""
+_LAST_ROW = 2**20
+
+
+def read_workbook(
+    path: Path, file: BinaryIO, selector: str | None, expected: Collection[str]
+) -> Table:
+    """Read the sheet that is named, or else the only visible one with numbers."""
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise InputError(f"{path} needs openpyxl: pip install 'linsep[excel]'") from None
+
+    with source.parsing(path, "workbook"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+        with (
+            closing(load_workbook(file, read_only=True)) as written,
+            closing(load_workbook(file, read_only=True, data_only=True)) as computed,
+        ):
+
+            def rows_of(name: str) -> Iterator[Row]:
+                return _rows(path, written[name], computed[name])
+
+            names = [
+                sheet.title
+                for sheet in written.worksheets
+                if selector is not None
+                or (sheet.sheet_state == "visible" and _has_numbers(rows_of(sheet.title)))
+            ]
+            rows = rows_of(source.select(path, "sheet", names, selector))
+            head = take_head(rows)
+            margin = min((_indent(row) for row in head), default=0)
+            layout = find_layout(
+                path, [_moved(row, margin) for row in head], expected, spaced=False
+            )
+            rest = (_moved(row, margin) for row in rows)
+            table = gather(path, layout, chain(layout.data, rest), "typed")
+    return replace(table, places=[place + margin for place in table.places])
+
+
+def _rows(path: Path, written: Any, computed: Any) -> Iterator[Row]:
+    """Yield a sheet's rows. A formula gives its saved result, or itself if none was saved."""
+    written.reset_dimensions()  # Some programs declare a wrong size.
+    computed.reset_dimensions()
+    results = enumerate(computed.iter_rows(values_only=True), 1)
+    cells = widest = 0
+    for line, values in enumerate(written.iter_rows(values_only=True), 1):
+        if line > _LAST_ROW or (cells := cells + max(widest, len(values))) > MAX_CELLS:
+            raise InputError(
+                f"{path} spans more than the limit of {MAX_CELLS:,} cells; delete stray cells "
+                "far from the table, or save it as CSV"
+            )
+        if values.count(None) == len(values):
+            continue
+        widest = max(widest, len(values))
+        texts = list(map(_text, values))
+        if any(text.startswith("=") for text in texts):
+            saved = next(row for number, row in results if number == line)
+            texts = [t if v is None else _text(v) for t, v in zip(texts, saved, strict=True)]
+        if any(texts) and not texts[0].startswith("# "):
+            yield Row(line, texts)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, int | float) and abs(value) >= 1e15:
+        return f"{value:.16e}"  # Excel keeps 15 digits, so this must not pass for an exact integer.
+    if isinstance(value, float):
+        return f"{value!r}0" if repr(value)[-4:-3] == "." else repr(value)  # Never like 1.234.
+    if type(value).__name__.endswith("Formula"):
+        return "=formula"
+    return "" if value is None else str(value).strip()
+
+
+def _has_numbers(rows: Iterator[Row]) -> bool:
+    return any(is_number(cell) or cell[:1] == "=" for row in take_head(rows) for cell in row.cells)
+
+
+def _indent(row: Row) -> int:
+    return next(column for column, cell in enumerate(row.cells) if cell)
+
+
+def _moved(row: Row, margin: int) -> Row:
+    """Drop the empty columns left of the table. A row that reaches into them is then ragged."""
+    return Row(row.line, row.cells[min(margin, _indent(row)) :])
