@@ -6,6 +6,7 @@ So lists, exponents and most paths need no quotes; a value in quotes is never sp
 
 import re
 from collections.abc import Iterator
+from numbers import Real
 from pathlib import Path
 
 from linsep.coding._errors import InputError, suggestion
@@ -15,14 +16,19 @@ from linsep.runtime._stragglers.term import Term
 
 _QUOTED = re.compile(r"""=\s*("[^"]*"|'[^']*')""")
 _NEXT_MODEL = re.compile(
-    r"\+(?=\s*(?:[a-z][\w -]*:|none\s*(?:\+|$)))|(?<=\s)\+(?=\s*[\d.]+\w*\s*$)", re.I
+    r"""\+ (?= \s* (?: [a-z][\w\ -]*: | none \s* (?:\+|$) ))        # a model
+    | (?<![\d.]e) \+ (?= \s* [\d.]+ \s* (?:[numµ]?s|min) \s* (?:\+|$) )  # a time with its unit
+    | (?<=\s) \+ (?= \s* [\d.]+ \s* (?:\+|$) )                        # a number, after a space
+    """,
+    re.I | re.X,
 )
 _NEXT_KEY = re.compile(r",(?=\s*[a-z][\w-]*\s*=|\s*$)", re.I)
 
 
 def parse(spec: object, argument: str, base: Path) -> list[Term]:
-    parts = _split(spec, _NEXT_MODEL) if isinstance(spec, str) else [str(spec)]
-    terms = (_term(part.strip(), argument, base) for part in parts)
+    if not isinstance(spec, str | Real):
+        raise InputError(f"{argument} must be a spec, a time or a function; got {spec!r}")
+    terms = (_term(part.strip(), argument, base) for part in _split(str(spec), _NEXT_MODEL))
     return [term for term in terms if term is not None]
 
 
