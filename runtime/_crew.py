@@ -1,0 +1,281 @@
+"""The driver's hold on one master actor and its workers, which several pools may share."""
+
+import atexit
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from typing import Any
+
+import psutil
+import ray
+from ray.exceptions import GetTimeoutError, RayActorError, RayError
+
+from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
+from linsep.runtime._master import TURN, Master
+from linsep.runtime._protocol import Identity, Job, Outcome, Request, pack, unpack, warn
+from linsep.runtime._ray import placement
+from linsep.runtime._ray.local import wait_for_exit
+from linsep.runtime._ray.session import connected
+from linsep.runtime._records import Record
+from linsep.runtime._sealed import INLINE_BYTES, Sealed
+
+_GRACE = 5.0
+"""How long past a deadline the master may stay silent before it counts as frozen."""
+
+_MasterActor = ray.remote(Master)
+
+Keep = Callable[[list[Record]], None]
+
+
+class _MasterLostError(RoundError):
+    """The master died. The next call starts another."""
+
+
+class Crew:
+    def __init__(
+        self, workers: int, needs: Mapping[str, float], address: str | None, start_timeout: float
+    ) -> None:
+        self.workers = workers
+        self._needs = needs
+        self._jobs: dict[int, Job] = {}
+        self._numbers = count()
+        self._turn = threading.RLock()
+        self._members = threading.RLock()
+        self._users = 0
+        self._master: Any = None
+        self._added: dict[int, ray.ObjectRef[None] | None] = {}
+        self._running: tuple[int, int] | None = None
+        self._processes: list[psutil.Process] = []
+        self._identities: list[Identity | None] = []
+        self._ended = False
+        with ExitStack() as stack:
+            self._kind = stack.enter_context(connected(address, start_timeout))
+            if shortage := self._shortage():
+                if self._kind == "private":
+                    raise ClusterError(f"{shortage}; ask for less, or join a cluster")
+                warn(f"{shortage}; waiting up to {start_timeout:.3g} s for more nodes")
+            self._start_master()
+            self._connection = stack.pop_all()
+        atexit.register(self._end)
+
+    @contextmanager
+    def member(self) -> Iterator[int]:
+        """Yield a number for a new job. The crew ends when its last member leaves."""
+        with self._members:
+            self._users += 1
+        number = next(self._numbers)
+        try:
+            yield number
+        finally:
+            self._leave(number)
+
+    def add_job(self, number: int, job: Job, timeout: float) -> None:
+        """Load a job on the master and the workers, and wait until they have it."""
+        deadline = time.monotonic() + timeout
+        with self.turn(timeout):
+            self._jobs[number] = job
+            try:
+                master, request = self._master_with(number, deadline), next(self._numbers)
+                left = max(deadline - time.monotonic(), 0)
+                call = master.await_job.remote(number, request, min(left + 1, timeout))
+                outcome: Outcome = self._await(call, number, request, deadline)
+            except RoundError as error:
+                raise ClusterError(f"the pool did not open: {error}") from None
+            self._look_at_workers()
+        if isinstance(outcome.error, ClusterError) and (shortage := self._shortage()):
+            raise ClusterError(f"{outcome.error} ({shortage})")
+        outcome.deliver()
+
+    @contextmanager
+    def turn(self, timeout: float) -> Iterator[None]:
+        """Be the one thread that runs rounds."""
+        if not self._turn.acquire(timeout=min(timeout, threading.TIMEOUT_MAX)):
+            raise RoundTimeoutError(
+                f"the timeout of {timeout:.3g} s passed while another thread's round was running"
+            )
+        try:
+            yield
+        finally:
+            self._turn.release()
+
+    def run(self, request: Request, x: Sealed, keep: Keep, spent: float = 0.0) -> Outcome:
+        """Have the master carry out a request, of whose timeout `spent` seconds are gone.
+
+        If that is interrupted, `keep` gets the records of the rounds that finished.
+        """
+        begun = time.monotonic() - spent
+        try:
+            return self._run(request, x, keep, begun)
+        except _MasterLostError:
+            if request.iterating:
+                raise RoundError(
+                    "the master died while iterating, and `update` with it; "
+                    "the next call starts a new one"
+                ) from None
+        warn("the master died; a new one is starting, with new workers")
+        try:
+            return self._run(request, x, keep, begun)
+        except _MasterLostError:
+            raise RoundError("the master died twice in one round") from None
+
+    def _run(self, request: Request, x: Sealed, keep: Keep, begun: float) -> Outcome:
+        deadline = begun + request.timeout + TURN * request.iterating
+        master = self._master_with(request.job, deadline)
+        request = request._replace(number=next(self._numbers), spent=time.monotonic() - begun)
+        call = master.run.remote(pack(request), pack(x) if x.size < INLINE_BYTES else [ray.put(x)])
+        try:
+            outcome: Outcome = unpack(self._await(call, request.job, request.number, deadline))
+        except (KeyboardInterrupt, SystemExit):
+            with suppress(RayError):
+                keep(unpack(ray.get(call, timeout=1)).records)
+            raise
+        return outcome
+
+    def call(self, job: int, method: str, *arguments: Any, timeout: float) -> Any:
+        """Call a method of the master that returns at once."""
+        deadline = time.monotonic() + timeout
+        master = self._master_with(job, deadline)
+        return self._get(getattr(master, method).remote(job, *arguments), master, deadline)
+
+    def check_spread(self, workers: int, spare: int) -> None:
+        """Warn if one node of a cluster has more of the first `workers` than can be spared."""
+        known = [identity for identity in self._identities[:workers] if identity]
+        if not (known and spare) or (self._kind != "joined" and len(placement.live_nodes()) == 1):
+            return
+        (_, address), most = Counter((one.node_id, one.address) for one in known).most_common()[0]
+        if most > spare:
+            warn(
+                f"losing node {address} would take {most} workers, and the code can spare "
+                f"{spare}; add nodes or lower responders"
+            )
+
+    def _shortage(self) -> str | None:
+        """Say so if the nodes together cannot hold the workers."""
+        nodes = placement.live_nodes().values()
+        room = sum(placement.room(resources, self._needs) for resources in nodes)
+        if room >= self.workers:
+            return None
+        each = ", ".join(f"{amount:g} {name}" for name, amount in self._needs.items() if amount)
+        return f"{self.workers} workers each want {each}, and Ray has room for {room:.0f}"
+
+    def _start_master(self) -> None:
+        self._node = ray.get_runtime_context().get_node_id()
+        options = placement.actor_options(self._node, {})
+        self._master = _MasterActor.options(max_concurrency=6, **options).remote(
+            self.workers, self._needs
+        )
+        self._added = {}
+
+    def _master_with(self, job: int, deadline: float) -> Any:
+        """Return a master that knows the job, after starting a new one if the last was lost."""
+        with self._members:
+            if job not in self._jobs:
+                raise RoundError("the pool is closed")
+            if not ray.is_initialized():
+                raise ClusterError("Ray was shut down while the pool was open")
+            if self._master is None:
+                self._start_master()
+            master, added = self._master, self._added
+            if job not in added:
+                added[job] = master.add_job.remote(job, self._jobs[job])
+        if (adding := added[job]) is not None:
+            try:
+                ray.get(adding, timeout=_left(deadline))
+            except GetTimeoutError:
+                raise RoundTimeoutError("the master did not start by the deadline") from None
+            except RayError as error:
+                raise self._lose(master, error) from None
+            added[job] = None
+        return master
+
+    def _await(self, call: "ray.ObjectRef[Any]", job: int, request: int, deadline: float) -> Any:
+        master, self._running = self._master, (job, request)
+        try:
+            return self._get(call, master, deadline)
+        except (KeyboardInterrupt, SystemExit):
+            master.abort.remote(request)
+            raise
+        finally:
+            self._running = None
+
+    def _get(self, call: "ray.ObjectRef[Any]", master: Any, deadline: float) -> Any:
+        try:
+            return ray.get(call, timeout=_left(deadline + _GRACE))
+        except GetTimeoutError as error:
+            self._lose(master, error)
+            raise RoundTimeoutError(
+                "the master did not answer by the deadline: it is frozen or overloaded, "
+                "and the next round starts a new one"
+            ) from None
+        except RayError as error:
+            raise self._lose(master, error) from None
+
+    def _lose(self, master: Any, error: RayError) -> RoundError:
+        with self._members:
+            if self._master is master and not self._ended:
+                self._dismiss()
+        if isinstance(error, RayActorError) and not error.actor_init_failed:
+            return _MasterLostError("the master died")
+        return RoundError(f"the master failed, and the next round starts a new one: {error}")
+
+    def _look_at_workers(self) -> None:
+        """Learn where the workers are, and which processes of this machine are the crew's."""
+        with suppress(RayError):
+            pid, self._identities = ray.get(self._master.identities.remote(), timeout=_GRACE)
+            self._watch(pid, self._identities)
+
+    def _watch(self, master: int | None, workers: list[Identity | None]) -> None:
+        pids = [worker.pid for worker in workers if worker and worker.node_id == self._node]
+        for pid in filter(None, [master, *pids]):
+            with suppress(psutil.Error):
+                process = psutil.Process(pid)
+                if process.name().startswith("ray::") and process not in self._processes:
+                    self._processes.append(process)
+
+    def _dismiss(self) -> None:
+        """End the master. Ray then ends its workers; on this machine we see to frozen ones."""
+        master, self._master = self._master, None
+        if master is not None:
+            ray.kill(master)
+        processes, self._processes = self._processes, []
+        for process in processes:
+            with suppress(psutil.Error):
+                process.kill()
+        wait_for_exit(processes)
+
+    def _leave(self, job: int) -> None:
+        with self._members:
+            self._jobs.pop(job, None)
+            self._users -= 1
+            last, master, running = not self._users, self._master, self._running
+        if self._ended:
+            return
+        if master is not None and ray.is_initialized():
+            if running and running[0] == job:
+                master.abort.remote(running[1])
+                with self._turn:
+                    pass
+            if not last and job in self._added:
+                master.remove_job.remote(job)
+        if last:
+            self._end()
+
+    def _end(self) -> None:
+        atexit.unregister(self._end)
+        self._ended = True
+        self._jobs.clear()
+        with self._connection:
+            if ray.is_initialized():
+                if self._master is not None:
+                    self._master.abort.remote(next(self._numbers))
+                    with suppress(RayError):
+                        self._watch(None, ray.get(self._master.close.remote(), timeout=2))
+                self._dismiss()
+
+
+def _left(deadline: float) -> float | None:
+    return None if deadline == math.inf else max(deadline - time.monotonic(), 0.001)

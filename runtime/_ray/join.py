@@ -1,0 +1,84 @@
+"""Joining a Ray cluster, with a clear error by a deadline when that cannot be done."""
+
+import logging
+import socket
+import time
+from contextlib import ExitStack
+from urllib.parse import urlsplit
+
+import ray
+from ray._private import ray_constants
+from ray._raylet import GcsClient
+from ray.exceptions import AuthenticationError
+
+from linsep.coding._errors import ClusterError, InputError
+from linsep.runtime._ray import patches
+
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_LONGEST_KNOCK = 10.0
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Return the host and the port, or raise if `address` is not of that form."""
+    try:
+        parts = urlsplit(f"//{address}")
+        if "/" not in address and parts.hostname and parts.port:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    hint = "; from outside the cluster, use `ray job submit`" if "://" in address else ""
+    raise InputError(f"address must be HOST:PORT of a Ray head, or 'auto'; got {address!r}{hint}")
+
+
+def same_head(address: str, current: str) -> bool:
+    """Return whether `address` is another spelling of `current`, which Ray gave us."""
+    (host, port), (current_host, current_port) = split_address(address), split_address(current)
+    if port != current_port:
+        return False
+    try:
+        return host in _LOOPBACK or socket.gethostbyname(host) == socket.gethostbyname(current_host)
+    except OSError:
+        return False
+
+
+def join(undo: ExitStack, address: str, deadline: float) -> None:
+    """Connect to the head at `address`, and leave on `undo` all that disconnects."""
+    try:
+        with ExitStack() as joining:
+            patches.set_attribute(joining, ray_constants, "NUM_REDIS_GET_RETRIES", 2)
+            if address != "auto":
+                host, port = split_address(address)
+                _knock(host, port, min(deadline, time.monotonic() + _LONGEST_KNOCK))
+                if _is_loopback_only(address) and host in _LOOPBACK:
+                    patches.stay_on_loopback(undo)
+            undo.callback(ray.shutdown)
+            ray.init(address=address, logging_level=logging.ERROR)
+    except AuthenticationError as error:
+        raise ClusterError(
+            f"the Ray cluster at {address} refused our token, or we have none: "
+            "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token"
+        ) from error
+    except Exception as error:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0]
+        raise ClusterError(
+            f"could not join a Ray cluster at {address}: {cause}. "
+            "The address is the head's (port 6379 by default), and linsep must run on a node"
+        ) from error
+
+
+def _knock(host: str, port: int, deadline: float) -> None:
+    """Wait for something to listen. Ray itself would try for minutes."""
+    while True:
+        try:
+            socket.create_connection((host, port), max(deadline - time.monotonic(), 1)).close()
+            return
+        except OSError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.25)
+
+
+def _is_loopback_only(address: str) -> bool:
+    """Ask the head for its nodes, which also tries the token."""
+    nodes = GcsClient(address=address).get_all_node_info(timeout=_LONGEST_KNOCK)
+    return all(node.node_manager_address in _LOOPBACK for node in nodes.values())

@@ -1,0 +1,68 @@
+"""Temporary changes to Ray's modules and the environment, which an `ExitStack` undoes."""
+
+import os
+import signal
+import sys
+import threading
+from contextlib import ExitStack
+from typing import Any
+
+from ray._private import ray_constants, worker
+from ray._raylet import AuthenticationTokenLoader
+
+_MANY_WORKERS = "PYTHON worker processes have been started"
+
+
+def set_attribute(undo: ExitStack, owner: object, name: str, value: object) -> None:
+    undo.callback(setattr, owner, name, getattr(owner, name))
+    setattr(owner, name, value)
+
+
+def set_variable(undo: ExitStack, name: str, value: str) -> None:
+    if name in os.environ:
+        undo.callback(os.environ.__setitem__, name, os.environ[name])
+    else:
+        undo.callback(os.environ.pop, name, None)
+    os.environ[name] = value
+
+
+def stay_on_loopback(undo: ExitStack) -> None:
+    """Make this process, and every Ray process that it starts, use and listen on 127.0.0.1."""
+    set_variable(undo, ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR, "0")
+    set_attribute(undo, ray_constants, "ENABLE_RAY_CLUSTER", False)
+
+
+def prepare_driver(undo: ExitStack) -> None:
+    """Apply what every driver of ours needs, whether it starts Ray or joins it."""
+    # Under `uv run`, Ray would upload the working directory and build a new environment.
+    set_attribute(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    set_attribute(undo, worker, "print_to_stdstream", _print_to_stderr)
+    # Ray keeps the first token that it reads, and the next cluster may have another.
+    forget_token = AuthenticationTokenLoader.instance().reset_cache
+    forget_token()
+    undo.callback(forget_token)
+
+
+def keep_sigterm_handler(undo: ExitStack) -> None:
+    """Make SIGTERM unwind the program, so that pools close, unless it has a handler already."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    if signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        return
+
+    def unwind(number: int, frame: object) -> None:
+        sys.exit(128 + number)
+
+    def restore() -> None:
+        on_main = threading.current_thread() is threading.main_thread()
+        if on_main and signal.getsignal(signal.SIGTERM) is unwind:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    signal.signal(signal.SIGTERM, unwind)
+    undo.callback(restore)
+
+
+def _print_to_stderr(data: dict[str, Any], ignore_prefix: bool) -> None:
+    """Keep what workers print off standard output, which belongs to the program's results."""
+    lines = [line for line in data["lines"] if _MANY_WORKERS not in line]
+    worker.print_worker_logs({**data, "lines": lines}, sys.stderr, ignore_prefix)

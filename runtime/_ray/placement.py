@@ -1,0 +1,47 @@
+"""Which node each worker goes to."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+Nodes = Mapping[str, Mapping[str, float]]
+"""The resources of each live node, by its id."""
+
+
+def live_nodes() -> Nodes:
+    return {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+
+
+def room(resources: Mapping[str, float], needs: Mapping[str, float]) -> float:
+    """Return how many workers that each want `needs` fit on a node with `resources`."""
+    fits = [(resources.get(name, 0) + 1e-9) // amount for name, amount in needs.items() if amount]
+    return min(fits, default=float("inf"))
+
+
+def choose_node(
+    nodes: Nodes, needs: Mapping[str, float], taken: Iterable[str | None]
+) -> str | None:
+    """Return the node with room that has the fewest workers, given where the others are.
+
+    A node without CPUs, which is how a head is kept free of work, is the last resort.
+    """
+    load = Counter(taken)
+    open_nodes = [node for node in sorted(nodes) if load[node] < room(nodes[node], needs)]
+    return min(open_nodes, key=lambda node: (not nodes[node].get("CPU"), load[node]), default=None)
+
+
+def actor_options(node: str | None, needs: Mapping[str, float]) -> dict[str, Any]:
+    """Return Ray's options for an actor that prefers `node` and reserves `needs`."""
+    custom = dict(needs)
+    strategy = node and NodeAffinitySchedulingStrategy(node, soft=True, _spill_on_unavailable=True)
+    return {
+        "num_cpus": custom.pop("CPU", 0),
+        "num_gpus": custom.pop("GPU", 0),
+        "memory": custom.pop("memory", None),
+        "resources": custom,
+        "scheduling_strategy": strategy or "SPREAD",
+        "enable_task_events": False,
+    }

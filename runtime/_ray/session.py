@@ -1,0 +1,103 @@
+"""This process's one connection to Ray, shared by its pools and ended with the last of them."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager
+from typing import Literal
+
+import ray
+from ray._private import worker
+
+from linsep.coding._errors import InputError
+from linsep.runtime._ray import join, local, patches
+
+Kind = Literal["private", "joined", "caller's"]
+
+
+class _Session:
+    """Starts or joins Ray on a thread that lives as long as the connection.
+
+    Ray's processes die with the thread that started them, which may be a short one of the
+    caller's. And Ctrl-C, which reaches only the main thread, cannot tear a start in half.
+    """
+
+    def __init__(self, address: str | None, deadline: float) -> None:
+        self.address = address
+        self.users = 0
+        self._ending = threading.Event()
+        self._started: Future[None] = Future()
+        self._ended: Future[None] = Future()
+        self._signals = ExitStack()
+        patches.keep_sigterm_handler(self._signals)
+        try:
+            threading.Thread(target=self._live, args=(deadline,), daemon=True).start()
+            self._started.result()
+        except BaseException:
+            self.end()
+            raise
+
+    def _live(self, deadline: float) -> None:
+        try:
+            with ExitStack() as undo:
+                patches.prepare_driver(undo)
+                if self.address is None:
+                    local.start(undo)
+                else:
+                    join.join(undo, self.address, deadline)
+                self._started.set_result(None)
+                self._ending.wait()
+        except Exception as error:
+            if not self._started.done():
+                self._started.set_exception(error)
+        finally:
+            self._ended.set_result(None)
+
+    def end(self) -> None:
+        self._ending.set()
+        wait([self._ended])
+        self._signals.close()
+
+
+_lock = threading.Lock()
+_session: _Session | None = None
+
+
+@contextmanager
+def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Kind]:
+    """Be connected to Ray: the one in use, else `address`, else RAY_ADDRESS, else a private one."""
+    global _session
+    with _lock:
+        if ray.is_initialized():
+            _check_same_cluster(address)
+        else:
+            wanted = address or os.environ.get("RAY_ADDRESS") or "local"
+            if wanted not in ("local", "auto"):
+                join.split_address(wanted)
+            _session = _Session(None if wanted == "local" else wanted, time.monotonic() + timeout)
+        session = _session
+        if session:
+            session.users += 1
+    try:
+        yield "caller's" if session is None else "joined" if session.address else "private"
+    finally:
+        with _lock:
+            if session:
+                session.users -= 1
+                if not session.users:
+                    if _session is session:
+                        _session = None
+                    session.end()
+
+
+def _check_same_cluster(address: str | None) -> None:
+    current = worker.global_worker.node.gcs_address
+    if address in (None, "auto", current, _session and (_session.address or "local")):
+        return
+    if address == "local" or not join.same_head(str(address), current):
+        raise InputError(
+            f"address is {address!r}, but this process already uses the Ray at {current}, "
+            "and a process can use only one"
+        )

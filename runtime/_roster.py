@@ -1,0 +1,243 @@
+"""The master's workers: calls to them, their limit, and the replacement of those that die."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import ray
+from ray.exceptions import ActorDiedError, GetTimeoutError, RayError
+from ray.experimental import get_local_object_locations
+
+from linsep.runtime._protocol import MOST_CALLS, Answer, Failure, Identity, Share, pack, unpack
+from linsep.runtime._ray import placement
+from linsep.runtime._sealed import INLINE_BYTES
+from linsep.runtime._seat import Errand, Seat
+from linsep.runtime._worker import Worker
+
+_MOST_DEATHS = 3
+"""A task that kills its worker this often in one round has failed."""
+_LONGEST_REST = 10.0
+
+_WorkerActor = ray.remote(Worker)
+
+
+class Arrival(NamedTuple):
+    """What came back for an order of the current round."""
+
+    worker: int
+    task: int
+    result: Answer | Failure
+
+
+class _Call(NamedTuple):
+    seat: Seat
+    errand: Errand | None = None
+    loads: int | None = None
+
+
+class Roster:
+    """Not thread-safe. Nothing here waits for a worker, except `wait` up to its timeout."""
+
+    def __init__(self, workers: int, needs: Mapping[str, float]) -> None:
+        self.seats = [Seat(worker) for worker in range(workers)]
+        self._warnings: dict[int, dict[str, None]] = {}
+        self._needs = needs
+        self._shares: dict[int, list[Share]] = {}
+        self._calls: dict[ray.ObjectRef[Any], _Call] = {}
+        self._arrivals: list[Arrival] = []
+        self._ticket: int | None = None
+        nodes = placement.live_nodes()
+        for seat in self.seats:
+            self._hire(seat, nodes)
+
+    def add_job(self, job: int, shares: list[Share]) -> None:
+        """Load `shares[n]` on worker n, and on every later replacement of it."""
+        self._shares[job], self._warnings[job] = shares, {}
+        self._advance_all()
+
+    def remove_job(self, job: int) -> None:
+        self._shares.pop(job, None)
+        self._warnings.pop(job, None)
+        for seat in self.seats:
+            seat.load_failures.pop(job, None)
+        self._advance_all()
+
+    def warn(self, job: int, text: str) -> None:
+        if job in self._warnings:
+            self._warnings[job][text] = None
+
+    def warnings_for(self, job: int) -> list[str]:
+        """Return what a job's pool has not been told yet."""
+        texts, self._warnings[job] = self._warnings.get(job, {}), {}
+        return list(texts)
+
+    def begin(self, ticket: int | None) -> None:
+        """Count only replies with this ticket from now on. None ends the current round."""
+        self._ticket = ticket
+        self._arrivals.clear()
+        for seat in self.seats:
+            seat.held_back = None
+
+    def send(self, worker: int, errand: Errand) -> None:
+        """Give a worker an order, as soon as it can take one."""
+        seat = self.seats[worker]
+        seat.held_back = errand
+        self._advance(seat)
+
+    def wait(self, timeout: float) -> list[Arrival]:
+        """Handle the next thing that happens, and return what has arrived for this round."""
+        if not self._arrivals:
+            watched = [ref for ref, call in self._calls.items() if not self._is_spare(call)]
+            if watched and timeout >= 0.001:  # Ray counts in whole milliseconds.
+                for ref in ray.wait(watched, timeout=timeout)[0]:
+                    self._fetch(ref)
+            else:
+                time.sleep(min(max(timeout, 0), 0.02))
+        for seat in self.seats:
+            if seat.rest_until:
+                self._advance(seat)
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
+
+    def sweep(self) -> None:
+        """Take in the replies to finished rounds, without fetching large ones."""
+        spare = [ref for ref, call in self._calls.items() if self._is_spare(call)]
+        ready = ray.wait(spare, num_returns=len(spare), timeout=0, fetch_local=False)[0]
+        places = get_local_object_locations(ready) if ready else {}
+        for ref in ready:
+            if (places.get(ref, {}).get("object_size") or 0) < INLINE_BYTES:
+                self._fetch(ref)
+            elif ref in self._calls:
+                self._advance(self._forget(ref).seat)
+
+    def tend(self) -> None:
+        """Between rounds: notice the dead, and get their replacements ready."""
+        self.sweep()
+        if calls := [ref for ref, call in self._calls.items() if call.errand is None]:
+            for ref in ray.wait(calls, num_returns=len(calls), timeout=0)[0]:
+                self._fetch(ref)
+        self._advance_all()
+        for seat in self.seats:
+            if seat.actor and not seat.calls:
+                self._note(seat.actor.ping.remote(), _Call(seat))
+
+    def dismiss(self) -> None:
+        for seat in self.seats:
+            if seat.actor:
+                ray.kill(seat.actor)
+
+    def _is_spare(self, call: _Call) -> bool:
+        """Is it of a finished round, with no order waiting for it to come back?"""
+        if call.errand is None or call.errand.order.ticket == self._ticket:
+            return False
+        return call.seat.held_back is None
+
+    def _hire(self, seat: Seat, nodes: placement.Nodes) -> None:
+        others = (other.node_id for other in self.seats if other is not seat)
+        seat.node_id = placement.choose_node(nodes, self._needs, others)
+        options = placement.actor_options(seat.node_id, self._needs)
+        seat.actor = _WorkerActor.options(max_concurrency=MOST_CALLS, **options).remote()
+        seat.restarts += 1
+        self._note(seat.actor.ping.remote(), _Call(seat))
+
+    def _advance_all(self) -> None:
+        for seat in self.seats:
+            self._advance(seat)
+
+    def _advance(self, seat: Seat) -> None:
+        """Make the calls that a worker is due and has room for."""
+        if seat.rest_until and time.monotonic() < seat.rest_until:
+            return
+        seat.rest_until = 0.0
+        if seat.actor is None:
+            self._hire(seat, placement.live_nodes())
+        errand = seat.held_back
+        if errand and errand.order.job in seat.loaded and seat.calls < MOST_CALLS:
+            seat.held_back = None
+            self._note(seat.actor.work.remote(pack(errand.order), errand.x), _Call(seat, errand))
+        for job, shares in self._shares.items():
+            wanted = seat.worker < len(shares) and job not in seat.loaded
+            if wanted and not seat.loading and seat.calls < MOST_CALLS:
+                seat.loading.add(job)
+                self._note(seat.actor.load.remote(job, shares[seat.worker]), _Call(seat, loads=job))
+        for job in seat.loaded - self._shares.keys():
+            if seat.calls < MOST_CALLS:
+                seat.loaded.remove(job)
+                self._note(seat.actor.unload.remote(job), _Call(seat))
+
+    def _note(self, ref: "ray.ObjectRef[Any]", call: _Call) -> None:
+        self._calls[ref] = call
+        call.seat.calls += 1
+
+    def _forget(self, ref: "ray.ObjectRef[Any]") -> _Call:
+        call = self._calls.pop(ref)
+        call.seat.calls -= 1
+        if call.loads is not None:
+            call.seat.loading.discard(call.loads)
+        return call
+
+    def _fetch(self, ref: "ray.ObjectRef[Any]") -> None:
+        if ref not in self._calls:
+            return  # Its worker's death was handled with an earlier call.
+        seat = self._calls[ref].seat
+        try:
+            result = unpack(ray.get(ref, timeout=0.1))
+        except GetTimeoutError:
+            return  # It was ready, and has been evicted or lost since.
+        except ActorDiedError:
+            self._bury(seat)
+        except RayError as error:
+            self._retry(self._forget(ref), deaths=0)
+            self._set_back(seat, f"cannot be reached ({type(error).__name__})")
+        else:
+            self._receive(self._forget(ref), result)
+        self._advance(seat)
+
+    def _receive(self, call: _Call, result: Answer | Failure | Identity | None) -> None:
+        seat = call.seat
+        if isinstance(result, Identity):
+            seat.identity, seat.node_id = result, result.node_id
+        elif call.loads is not None and isinstance(result, Failure):
+            seat.load_failures[call.loads] = result
+            self._set_back(seat, "could not load its datasets")
+        elif call.loads is not None:
+            seat.loaded.add(call.loads)
+            seat.load_failures.pop(call.loads, None)
+            seat.trouble = ""
+        elif call.errand and result is not None:
+            seat.trouble, seat.setbacks = "", 0
+            order = call.errand.order
+            if order.ticket == self._ticket:
+                self._arrivals.append(Arrival(seat.worker, order.task, result))
+            elif isinstance(result, Failure):
+                self.warn(order.job, straggling(seat.worker, result))
+
+    def _bury(self, seat: Seat) -> None:
+        for ref in [ref for ref, call in self._calls.items() if call.seat is seat]:
+            self._retry(self._forget(ref), deaths=1)
+        seat.actor = seat.identity = None
+        seat.loaded.clear()
+        self._set_back(seat, "died, and its replacement is not ready yet")
+        for job, shares in self._shares.items():
+            if seat.worker < len(shares):
+                self.warn(job, f"worker {seat.worker} died; a replacement is starting")
+
+    def _retry(self, call: _Call, deaths: int) -> None:
+        """Give the order again, if its round is still running."""
+        if call.errand is None or call.errand.order.ticket != self._ticket:
+            return
+        errand = call.errand._replace(deaths=call.errand.deaths + deaths)
+        if errand.deaths < _MOST_DEATHS:
+            call.seat.held_back = errand
+        else:
+            failure = Failure(None, f"the process died in each of {_MOST_DEATHS} tries")
+            self._arrivals.append(Arrival(call.seat.worker, errand.order.task, failure))
+
+    def _set_back(self, seat: Seat, trouble: str) -> None:
+        seat.trouble = trouble
+        seat.rest_until = time.monotonic() + min(0.05 * (2**seat.setbacks - 1), _LONGEST_REST)
+        seat.setbacks = min(seat.setbacks + 1, 10)
+
+
+def straggling(worker: int, failure: Failure) -> str:
+    return f"worker {worker} counts as a straggler: {failure.summary}"

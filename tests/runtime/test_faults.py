@@ -1,0 +1,166 @@
+"""Real signals to real processes."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import psutil
+import pytest
+import ray
+from pools import eventually, running, shards
+
+import linsep
+from linsep import Pool, plan
+
+pytestmark = pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
+
+DATA = shards(4, (20_000,))
+CODE = plan([1] * 4, workers=4, responders=2)
+
+
+def scaled():
+    def compute(dataset, x):
+        import time
+        from pathlib import Path
+
+        factor, gate = x
+        while gate and not Path(gate).exists():
+            time.sleep(0.01)
+        return dataset * factor
+
+    return compute
+
+
+@pytest.fixture(scope="module")
+def crew(host):
+    with Pool(CODE, DATA, scaled()) as pool:
+        yield pool
+
+
+@pytest.fixture
+def pool(crew):
+    eventually(lambda: all(status.state == "idle" for status in crew.status()))
+    return crew
+
+
+def check(pool, factor, gate=None, **options):
+    result = pool.run((factor, gate), **options)
+    np.testing.assert_allclose(result.value[0], DATA.sum(0) * np.mean(factor), atol=1e-8)
+    return result
+
+
+@contextmanager
+def frozen(*pids):
+    processes = [psutil.Process(pid) for pid in pids]
+    for process in processes:
+        process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for process in running(processes):
+            process.send_signal(signal.SIGCONT)
+
+
+def master_of(pool):
+    return ray.get(pool._crew._master.identities.remote())[0]
+
+
+def test_a_worker_killed_between_rounds_is_replaced_in_the_background_and_rejoins(pool):
+    before = pool.status()
+    os.kill(before[1].pid, signal.SIGKILL)
+    eventually(lambda: pool.status()[1].restarts and pool.status()[1].state == "idle")
+    with frozen(before[0].pid, before[2].pid), pytest.warns(UserWarning, match="worker 1 died"):
+        assert sorted(check(pool, 2.0).responders) == [1, 3]
+
+
+@pytest.mark.parametrize("killed", [2, 3], ids=["as many as can be spared", "more"])
+def test_workers_killed_in_mid_round_do_not_change_the_value(pool, tmp_path, killed):
+    before = pool.status()
+    with ThreadPoolExecutor() as threads:
+        round = threads.submit(check, pool, 3.0, str(tmp_path / "gate"))
+        eventually(lambda: all(status.state == "working" for status in pool.status()))
+        for status in before[:killed]:
+            os.kill(status.pid, signal.SIGKILL)
+        (tmp_path / "gate").touch()
+        assert len(round.result().responders) == 2
+    eventually(
+        lambda: all(
+            now.pid != old.pid for now, old in zip(pool.status(), before[:killed], strict=False)
+        )
+    )
+
+
+def test_frozen_workers_collect_no_queue_and_catch_up(pool, tmp_path):
+    def compute(dataset, x):
+        (tmp_path / f"{os.getpid()}-{x[0]:.0f}").touch()
+        return dataset * x[0]
+
+    def stored():
+        return len(ray._private.worker.global_worker.core_worker.get_all_reference_counts())
+
+    pids = [status.pid for status in pool.status()]
+    with Pool(CODE, DATA, compute, share=pool) as job:
+        with frozen(*pids[:2]):
+            for round in range(60):
+                assert job.run(np.full(20_000, round)).late == (0, 1)
+                if round == 20:
+                    pinned = stored()
+            assert stored() <= pinned + 6
+        with frozen(*pids[2:]):
+            result = job.run(np.full(20_000, 99.0))
+    np.testing.assert_allclose(result.value[0], 99 * DATA.sum(0), atol=1e-7)
+    computed = {path.name.partition("-")[2] for path in tmp_path.glob(f"{pids[0]}-*")}
+    assert computed <= {"0", "1", "2", "99"}
+
+
+def test_too_many_frozen_workers_are_named_at_the_deadline(pool):
+    with frozen(*(status.pid for status in pool.status()[1:])):
+        with pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off"):
+            check(pool, 1.0, timeout=1)
+    check(pool, 4.0)
+
+
+def test_a_function_that_kills_its_worker_fails_the_round_before_the_deadline(pool):
+    def compute(dataset, x):
+        return os._exit(1) if x else dataset
+
+    with Pool(plan([1], workers=1), [5], compute, share=pool) as job:
+        with pytest.raises(linsep.ComputeError, match="worker 0, the process died"):
+            job.run(True, timeout=float("inf"))
+        np.testing.assert_allclose(job.run(False).value, [5])
+
+
+def test_the_pool_rebuilds_itself_when_the_master_dies_in_mid_round(pool, tmp_path):
+    old = [psutil.Process(status.pid) for status in pool.status()]
+    with ThreadPoolExecutor() as threads, pytest.warns(UserWarning, match="master died"):  # noqa: PT031
+        round = threads.submit(check, pool, 5.0, str(tmp_path / "gate"))
+        eventually(lambda: all(status.state == "working" for status in pool.status()))
+        os.kill(master_of(pool), signal.SIGKILL)
+        (tmp_path / "gate").touch()
+        round.result()
+    eventually(lambda: not running(old))
+
+
+def test_a_frozen_master_is_an_error_by_the_deadline_and_is_replaced(pool, monkeypatch):
+    with monkeypatch.context() as patch, frozen(master_of(pool)):
+        patch.setattr("linsep.runtime._crew._GRACE", 0.2)
+        with pytest.raises(linsep.RoundTimeoutError, match="master did not answer"):
+            check(pool, 1.0, timeout=0.2)
+    check(pool, 6.0)
+
+
+def test_closing_ends_every_process_even_a_frozen_one(host):
+    pool = Pool(plan([1, 1], workers=2, responders=1), [1, 2])
+    pids = [master_of(pool), *(status.pid for status in pool.status())]
+    processes = [psutil.Process(pid) for pid in pids]
+    with frozen(pids[1]):
+        pool.close()
+        assert not running(processes)
+    assert host.run().value.tolist() == [[0]]
+
+
+def test_resources_that_a_private_ray_lacks_are_refused(host):
+    with pytest.raises(linsep.ClusterError, match="4 workers each want 2 lasers.*room for 0"):
+        Pool(CODE, DATA, resources={"lasers": 2})

@@ -1,0 +1,147 @@
+import os
+import pickle
+
+import numpy as np
+import pytest
+from pools import eventually, shards
+
+import linsep
+from linsep import Pool, plan
+
+DATA = shards(5)
+PAIRS = list(enumerate(DATA))
+
+
+@pytest.fixture
+def open_pool(host):
+    def opened(compute, datasets=PAIRS, field="real"):
+        code = plan([1] * 5, workers=5, responders=4, m=2, field=field)
+        return Pool(code, datasets, compute, share=host)
+
+    return opened
+
+
+@pytest.mark.parametrize("seconds", [0, 0.3], ids=["early", "after decoding"])
+def test_an_exception_on_one_worker_is_straggling_with_a_warning(
+    host, open_pool, recwarn, tmp_path, seconds
+):
+    def compute(dataset, x):
+        import time
+
+        if os.getpid() == broken:
+            (tmp_path / "reached").touch()
+            time.sleep(seconds)
+            raise OSError("disk on fire")
+        while not (tmp_path / "reached").exists():
+            time.sleep(0.01)
+        return dataset[1]
+
+    def warned():
+        np.testing.assert_allclose(pool.run().value[0], DATA.sum(0))
+        return [w for w in recwarn if w.category is linsep.LinsepWarning]
+
+    broken = host.status()[3].pid
+    with open_pool(compute) as pool:
+        warning = eventually(warned)[0]
+    assert "worker 3" in str(warning.message)
+    assert "OSError: disk on fire" in str(warning.message)
+    eventually(lambda: host.run() and not host.run().late)
+
+
+@pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
+@pytest.mark.parametrize("kind", [KeyError, SystemExit])
+def test_an_exception_on_every_holder_is_raised_with_its_traceback(open_pool, kind):
+    def compute(dataset, x):
+        if dataset[0] == x:
+            raise kind("no such label")
+        return dataset[1]
+
+    with open_pool(compute) as pool:
+        with pytest.raises(linsep.ComputeError) as caught:
+            pool.run(2, timeout=float("inf"))
+        np.testing.assert_allclose(pool.run(None).value[0], DATA.sum(0))
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert (error.dataset, error.worker in (0, 1, 2)) == (2, True)
+    for part in ("dataset 2", f"worker {error.worker}", "no such label", "Traceback", "in compute"):
+        assert part in str(error)
+
+
+@pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
+@pytest.mark.parametrize(
+    ("bad", "named"),
+    [
+        (np.full(7, np.nan), "dataset 3 holds NaN"),
+        (np.r_[np.ones(6), -np.inf], "dataset 3 holds NaN or infinity"),
+        (np.ones(8), r"\(8,\) for dataset 3"),
+        (np.ones((7, 1)), r"\(7, 1\) for dataset 3"),
+        (None, "dataset 3"),
+        ("seven", "dataset 3"),
+        ([[1], [2, 3]], "dataset 3"),
+    ],
+)
+def test_a_bad_message_is_reported_with_its_dataset(open_pool, bad, named):
+    with (
+        open_pool(lambda d, x: bad if d[0] == 3 else d[1]) as pool,
+        pytest.raises(linsep.ComputeError, match=named),
+    ):
+        pool.run()
+
+
+@pytest.mark.parametrize("field", ["real", 2**31 - 1, linsep.FixedPoint(bound=1000)], ids=str)
+def test_unseeded_randomness_is_caught_and_linsep_rng_cures_it(open_pool, field):
+    def compute(k, seeded):
+        rng = linsep.rng() if seeded or k != 4 else np.random.default_rng()
+        return rng.integers(1000, size=6)
+
+    with open_pool(compute, range(5), field) as pool:
+        with pytest.raises(linsep.ReplicaError, match=r"dataset 4.*linsep\.rng\(\)"):
+            pool.run(False)
+        value = pool.run(True).value
+    draws = [np.random.default_rng([0, 1, k]).integers(1000, size=6) for k in range(5)]
+    np.testing.assert_allclose(value[0], sum(draws), atol=0.01)
+
+
+@pytest.mark.parametrize("field", ["real", linsep.FixedPoint(bound=8)], ids=str)
+def test_rounding_differences_between_machines_pass(open_pool, field):
+    with open_pool(lambda d, x: d[1] * (1 + 2e-16 * (os.getpid() % 7)), field=field) as pool:
+        np.testing.assert_allclose(pool.run().value[0], DATA.sum(0), atol=1e-5)
+
+
+def test_rng_outside_a_round_says_where_it_works():
+    with pytest.raises(linsep.InputError, match="compute function"):
+        linsep.rng()
+
+
+@pytest.mark.parametrize("length", [3, 20_000])
+def test_writing_to_the_input_changes_no_later_call(open_pool, length):
+    def compute(dataset, x):
+        dataset["seen"].append(1)
+        x["count"] += 1
+        dataset["values"] += x["offset"]
+        x["offset"] *= 2
+        return dataset["values"] * len(dataset["seen"]) * x["count"]
+
+    data = shards(5, (length,))
+    with open_pool(compute, [{"values": row, "seen": []} for row in data]) as pool:
+        for _ in range(3):
+            value = pool.run({"offset": np.ones(length), "count": 0}).value
+            np.testing.assert_allclose(value[0], data.sum(0) + 5, atol=1e-9)
+
+
+def test_a_function_may_return_the_same_buffer_every_time(open_pool):
+    buffer = [None]
+
+    def compute(dataset, x):
+        buffer[0] = np.empty(7) if buffer[0] is None else buffer[0]
+        buffer[0][:] = dataset[1]
+        return buffer[0]
+
+    with open_pool(compute) as pool:
+        np.testing.assert_allclose(pool.run().value[0], DATA.sum(0))
+
+
+def test_a_function_may_write_to_arrays_of_its_own(open_pool):
+    scratch = np.empty(7)
+
+    with open_pool(lambda d, x: np.multiply(d[1], 2, out=scratch)) as pool:
+        np.testing.assert_allclose(pool.run().value[0], 2 * DATA.sum(0))
