@@ -1,0 +1,270 @@
+"""A planned code: who holds what, how to encode, and how to decode."""
+
+import hashlib
+import math
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from linsep.coding._accuracy import error_estimate, vanishing
+from linsep.coding._check import Check, mixes
+from linsep.coding._core import Factors
+from linsep.coding._design import Assignment, Decoder, Design
+from linsep.coding._encoder import Encoder, Reply, listed
+from linsep.coding._errors import DecodeError, InputError
+from linsep.coding._fields import Array, Field
+from linsep.coding._sizes import Sizes, whole
+
+__all__ = ["Code", "Decoded", "Reply"]
+
+_CACHED_DECODERS = 1024
+_CACHED_ENTRIES = 2**23
+
+
+class Decoded(NamedTuple):
+    value: Array
+    """demand @ messages, of shape (K_c, *message shape)."""
+    workers: tuple[int, ...]
+    """Whose replies were used."""
+    error_estimate: float
+    """Over the reals, the worst error of a row, relative to its terms; 0 in a finite field."""
+
+
+class Code:
+    """A checked code for one demand. `linsep.plan` makes it.
+
+    Attributes:
+        demand: F, read-only.
+        datasets, workers, responders, m: K, N, N_r and the computation factor.
+        assignment: the datasets of each worker.
+        cost: R, the most that `responders` workers send, in messages.
+        sub_messages: into how many pieces a message is cut.
+        scheme, reason: what was built, and why.
+        check: the responder sets that it was tried on.
+        field, seed, tolerance: as planned.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        sizes: Sizes,
+        *,
+        demand: Array,
+        scheme: str,
+        reason: str,
+        check: Check,
+        seed: int,
+        tolerance: float,
+    ) -> None:
+        self.demand = demand
+        self.datasets = sizes.datasets
+        self.workers = sizes.workers
+        self.responders = sizes.responders
+        self.m = sizes.m
+        self.assignment: Assignment = design.assignment
+        self.cost: Fraction = design.cost(sizes.responders)
+        self.sub_messages = design.sub_messages
+        self.scheme = scheme
+        self.reason = reason
+        self.check = check
+        self.field: Field = design.field
+        self.seed = seed
+        self.tolerance = tolerance
+        self._design = design
+        self._measures = mixes(design)
+        self._fingerprint = _fingerprint(design, demand)
+        self._prepare()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Code {self.scheme}: datasets={self.datasets}, workers={self.workers}, "
+            f"responders={self.responders}, demands={len(self.demand)}, m={self.m}, "
+            f"field={self.field.name}, cost={self.cost}>"
+        )
+
+    def encode(self, worker: int, messages: Mapping[int, Any]) -> Reply:
+        """Return the reply of `worker`, given the messages of its datasets by their numbers."""
+        return self._encoder(self._worker(worker)).encode(messages)
+
+    def decode(self, replies: Mapping[int, Reply]) -> Array:
+        """Return demand @ messages from replies by worker, or raise DecodeError."""
+        return self.solve(replies).value
+
+    def decodable(self, workers: Collection[int]) -> bool:
+        """Return whether these distinct workers are enough, by count, to try decoding."""
+        quorums = self._design.quorums
+        if len(quorums[0].workers) == self.workers:
+            return len(workers) >= quorums[0].needed
+        return len(workers) >= len(quorums) * quorums[0].needed and all(
+            sum(n in workers for n in members) >= needed for members, needed in quorums
+        )
+
+    def solve(self, replies: Mapping[int, Reply]) -> Decoded:
+        """Decode, and tell from whom and how well. Spare replies are used if the first fail."""
+        shape = self._message_shape(replies)
+        first = [
+            worker
+            for members, needed in self._design.quorums
+            for worker in [n for n in replies if n in members][:needed]
+        ]
+        sizes = self._message_sizes(replies) if self._measures else None
+        error = math.inf
+        for workers in [first, list(replies)] if len(replies) > len(first) else [first]:
+            decoder, error = self._decoder(frozenset(workers))
+            if decoder is not None and decoder.noise is not None and sizes is not None:
+                error = error_estimate(decoder.noise, self.demand, sizes)
+            if decoder is not None and error <= self.tolerance:
+                value = self._apply(decoder, replies, math.prod(shape))
+                if sizes is not None and not sizes.all():
+                    value[vanishing(self.demand, sizes)] = 0
+                value = self.field.export(value.reshape(len(value), *shape))
+                return Decoded(value, tuple(map(int, workers)), error)
+        raise self._failure(sorted(replies), error)
+
+    def payload_bytes(self, worker: int, length: int) -> int:
+        """Return the size of a worker's payload for messages of `length` symbols."""
+        width = -(-whole(length, "length", 0) // self.sub_messages)
+        return self._design.rows[self._worker(worker)] * width * self.field.symbol_bytes
+
+    def encoding_matrix(self, worker: int) -> Array:
+        """Return the matrix behind a payload. Column t·K + k weighs sub-message t of message k."""
+        encoder = self._encoder(self._worker(worker))
+        rows, held = len(encoder.coefficients), list(encoder.datasets)
+        matrix = self.field.zeros((rows, self.sub_messages, self.datasets))
+        matrix[..., held] = encoder.coefficients.reshape(rows, self.sub_messages, len(held))
+        return matrix.reshape(rows, self.sub_messages * self.datasets)
+
+    def decoding_matrix(self, workers: Collection[int]) -> Array:
+        """Return the matrix that takes these workers' payloads, stacked in order, to I_d ⊗ F."""
+        order = list(dict.fromkeys(map(self._worker, workers)))
+        self._require_enough(order)
+        decoder, error = self._decoder(frozenset(order))
+        if decoder is None or error > self.tolerance:
+            raise self._failure(order, error)
+        edges = np.cumsum([0, *(self._design.rows[n] for n in order)])
+        columns = {n: np.arange(edges[i], edges[i + 1]) for i, n in enumerate(order)}
+        matrix = self.field.zeros((len(self.demand), self.sub_messages, edges[-1]))
+        for rows, block, sources in decoder.steps:
+            used = np.concatenate([columns[n][part] for n, part in sources])
+            matrix[rows, :, used] = block.reshape(-1, self.sub_messages, len(used))
+        return matrix.swapaxes(0, 1).reshape(len(self.demand) * self.sub_messages, edges[-1])
+
+    def factors(self) -> list[Factors]:
+        """Return S and F′ for each sub-problem of `paper` or `intersection`; else nothing."""
+        return list(self._design.factors())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_encoder", "_decoder")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self.demand.flags.writeable = False
+        entries = self.demand.size + len(self.demand) * self.sub_messages * sum(self._design.rows)
+        room = max(1, min(_CACHED_DECODERS, _CACHED_ENTRIES // entries))
+        self._encoder = cache(self._new_encoder)
+        self._decoder = lru_cache(room)(self._new_decoder)
+
+    def _new_encoder(self, worker: int) -> Encoder:
+        return Encoder(
+            worker,
+            self.assignment[worker],
+            self.field,
+            self._design.coefficients(worker),
+            self.sub_messages,
+            self._fingerprint,
+            self._measures,
+        )
+
+    def _new_decoder(self, workers: frozenset[int]) -> tuple[Decoder | None, float]:
+        """Return a decoder, and its error estimate for messages of equal size."""
+        decoder = self._design.decoder(workers)
+        if decoder is None or decoder.noise is None:
+            return decoder, math.inf if decoder is None else 0.0
+        sizes = np.ones(self.datasets) if self._measures else None
+        return decoder, error_estimate(decoder.noise, self.demand, sizes)
+
+    def _worker(self, worker: object) -> int:
+        return whole(worker, "worker", 0, self.workers - 1)
+
+    def _require_enough(self, workers: Collection[int]) -> None:
+        for members, needed in () if self.decodable(workers) else self._design.quorums:
+            if (got := sum(n in workers for n in members)) < needed:
+                who = f"worker {members[0]}" if len(members) == 1 else f"{needed} of workers "
+                who += f"{members[0]} to {members[-1]}" if len(members) > 1 else ""
+                raise DecodeError(f"replies must come from {who}; got {got}")
+
+    def _message_shape(self, replies: Mapping[int, Reply]) -> tuple[int, ...]:
+        """Refuse replies that do not belong together, and return the shape of a message."""
+        if not isinstance(replies, Mapping):
+            raise InputError(f"replies must map workers to replies; got {type(replies).__name__}")
+        shapes: dict[tuple[int, ...], int] = {}
+        for worker, reply in replies.items():
+            if not isinstance(reply, Reply):
+                got = type(reply).__name__
+                raise InputError(f"replies[{worker!r}] must be a Reply from encode; got {got}")
+            if reply.fingerprint != self._fingerprint:
+                raise InputError(f"replies[{worker!r}] must come from this code; got another's")
+            if reply.worker != worker:
+                raise InputError(
+                    f"replies[{worker!r}] must be that worker's; got worker {reply.worker}'s"
+                )
+            if reply.shape is not None:
+                shapes.setdefault(reply.shape, worker)
+                width = -(-math.prod(reply.shape) // self.sub_messages)
+                expected = (self._design.rows[worker], width)
+                if reply.payload.shape != expected or reply.payload.dtype != self.field.dtype:
+                    raise InputError(
+                        f"replies[{worker}].payload must be {self.field.dtype} of shape "
+                        f"{expected}; got {reply.payload.dtype} of shape {reply.payload.shape}"
+                    )
+        if len(shapes) > 1:
+            got = (f"{s} from datasets {listed(self.assignment[n])}" for s, n in shapes.items())
+            raise InputError(f"messages must have one shape; got {next(got)} and {next(got)}")
+        self._require_enough(replies)
+        return next(iter(shapes))
+
+    def _message_sizes(self, replies: Mapping[int, Reply]) -> Array:
+        sizes = [0.0] * self.datasets
+        for worker, reply in replies.items():
+            for k, size in zip(self.assignment[worker], reply.sizes, strict=True):
+                if size > sizes[k]:
+                    sizes[k] = size
+        return np.array(sizes)
+
+    def _apply(self, decoder: Decoder, replies: Mapping[int, Reply], length: int) -> Array:
+        demands, padded = len(self.demand), length + -length % self.sub_messages
+        value = self.field.zeros((demands, padded))
+        for rows, matrix, sources in decoder.steps if length else ():
+            part = self.field.combine(matrix, [replies[n].payload[own] for n, own in sources])
+            if rows == slice(0, demands):
+                value = part.reshape(demands, padded)
+            else:
+                value[rows] = part.reshape(-1, padded)
+        return value[:, :length]
+
+    def _failure(self, workers: list[int], error: float) -> DecodeError:
+        start = f"the replies of workers {listed(workers)}"
+        if self.field.exact:
+            return DecodeError(f"{start} do not determine the result in {self.field.name}")
+        remedy = "more replies or a larger tolerance may help"
+        if self._measures:
+            remedy += "; if messages differ hugely in size, so does scheme='rowwise'"
+        return DecodeError(
+            f"{start} give an estimated error of {error:.1e}, above the tolerance of "
+            f"{self.tolerance:g}: {remedy}"
+        )
+
+
+def _fingerprint(design: Design, demand: Array) -> int:
+    digest = hashlib.blake2b(repr((design.field.name, design.assignment)).encode(), digest_size=8)
+    cores = dict.fromkeys(layer.core for layer in design.layers)
+    arrays = [demand, *(core.generator for core in cores)]
+    for array in arrays + [layer.weights for layer in design.layers]:
+        digest.update(repr(array.tolist()).encode() if array.dtype == object else array.tobytes())
+    return int.from_bytes(digest.digest())

@@ -1,0 +1,80 @@
+"""A demand as independent rows, and the way back to the rows that were asked for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linsep.coding._fields import Array, Field
+
+# A real row is dependent only if others give every entry of it to within this share.
+_ROUNDING = 2.0**-46
+
+
+class Basis(NamedTuple):
+    """Rows taken from a demand, with demand = expand @ rows."""
+
+    rows: Array
+    expand: Array
+
+    def part(self, chosen: Array) -> "Basis":
+        """Return the share of the demand that the chosen rows carry."""
+        return Basis(self.rows[chosen], self.expand[:, chosen])
+
+
+def basis_of(field: Field, demand: Array) -> Basis:
+    """Drop zero, repeated and dependent rows. Those that stay are kept as they are."""
+    if field.exact:
+        echelon = field.row_basis(demand.T)
+        return Basis(demand[pivots(echelon)], echelon.T)
+    row_powers, _, scaled = equilibrate(demand)
+    if field.rank(scaled) == len(demand):
+        return Basis(demand, np.eye(len(demand)))
+
+    # Near dependence is not dependence: a row that the others miss in any entry stays too.
+    kept = _independent(scaled)
+    inverse = np.linalg.pinv(scaled[kept])
+    weights = scaled @ inverse
+    weights += (scaled - weights @ scaled[kept]) @ inverse
+    weights[np.abs(weights) < _ROUNDING] = 0
+    weights[kept] = np.eye(len(kept))
+    slack = _ROUNDING * (np.abs(weights) @ np.abs(scaled[kept]))
+    missed = (np.abs(scaled - weights @ scaled[kept]) > slack).any(axis=1)
+    with np.errstate(over="ignore"):
+        weights = np.ldexp(weights, row_powers[:, None] - row_powers[kept])
+    missed |= ~np.isfinite(weights).all(axis=1)
+    weights[missed] = 0
+    (extra,) = missed.nonzero()
+    alone = np.arange(len(demand))[:, None] == extra
+    return Basis(demand[np.r_[kept, extra]], np.hstack([weights, alone]))
+
+
+def pivots(echelon: Array) -> Array:
+    """Return the first non-zero column of each row."""
+    return np.asarray((echelon != 0).argmax(axis=1)) if echelon.size else np.zeros(0, int)
+
+
+def equilibrate(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return powers of two for rows and columns, and the real matrix divided by both.
+
+    Every row and column that is not zero then peaks between 1/2 and 1. Nothing is rounded.
+    """
+    nonzero, lowest = matrix != 0, -(2**14)
+    powers = np.frexp(matrix)[1]
+    rows = np.max(powers, axis=1, where=nonzero, initial=lowest) * nonzero.any(axis=1)
+    rows = np.minimum(rows, 1023)  # 2^1024 is no float.
+    columns = np.max(powers - rows[:, None], axis=0, where=nonzero, initial=lowest)
+    return rows, columns, np.ldexp(matrix, -rows[:, None] - columns)
+
+
+def _independent(matrix: Array) -> Array:
+    """Pick rows by Gram–Schmidt with pivoting, sparse ones first: sums lose no digits."""
+    rest, entries = matrix.copy(), np.count_nonzero(matrix, axis=1)
+    noise = 16 * _ROUNDING * np.linalg.norm(matrix, axis=1).max()
+    chosen = []
+    while (norms := np.linalg.norm(rest, axis=1)).max() > noise:
+        (stable,) = (norms >= norms.max() / 8).nonzero()
+        row = stable[entries[stable].argmin()]
+        direction = rest[row] / norms[row]
+        rest -= np.outer(rest @ direction, direction)
+        chosen.append(row)
+    return np.sort(np.array(chosen, int))

@@ -1,0 +1,214 @@
+"""What a scheme builds: an assignment, and cores laid over the datasets."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from linsep.coding._core import Core, Factors
+from linsep.coding._fields import Array, Field
+
+Assignment = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Copies of one core, which share its decoder.
+
+    In copy c, a slot holds the sum of `weights[c, i]` times message `datasets[i]`, over the i
+    with that entry in `slots`. Row i of the result gains `expand[i, c] @` that copy's outputs.
+    """
+
+    core: Core
+    workers: range
+    datasets: Array
+    """In ascending order, with every dataset that these workers hold."""
+    slots: Array
+    weights: Array
+    expand: Array
+
+    @cached_property
+    def exposure(self) -> Array:
+        """Over the reals, the factor by which a slot's noise reaches each row from each dataset."""
+        return np.asarray(np.hypot.reduce(self.expand, axis=2, initial=0) @ np.abs(self.weights))
+
+    @property
+    def mixes(self) -> bool:
+        """Whether a message can leave rounding errors in a row out of proportion to its weight."""
+        paths = (self.expand != 0).sum(axis=2) @ (self.weights != 0).astype(float)
+        return len(self.core.demand) > 1 or bool((paths > 1).any())
+
+
+class Quorum(NamedTuple):
+    """The master needs replies from `needed` of these workers."""
+
+    workers: range
+    needed: int
+
+
+class Step(NamedTuple):
+    """Some adjacent rows of the result: `matrix` times these rows of these workers' payloads."""
+
+    rows: slice
+    matrix: Array
+    sources: list[tuple[int, slice]]
+
+
+class Decoder(NamedTuple):
+    steps: list[Step]
+    noise: Array | None
+    """Over the reals, the error in row i for each unit of size of message k."""
+
+
+class Design:
+    """Layers that together compute `demand`. A worker's payload has their rows in order."""
+
+    def __init__(
+        self,
+        field: Field,
+        demand: Array,
+        assignment: Assignment,
+        quorums: Sequence[Quorum],
+        layers: Sequence[Layer],
+    ) -> None:
+        self.field = field
+        self.demand = demand
+        self.assignment = assignment
+        self.quorums = quorums
+        self.layers = layers
+        self.sub_messages = math.lcm(*(layer.core.sub_messages for layer in layers))
+        self.rows = [0] * len(assignment)
+        self._offsets = []
+        for layer in layers:
+            self._offsets.append(list(self.rows))
+            for worker in layer.workers:
+                if assignment[worker]:
+                    self.rows[worker] += len(layer.weights) * self._height(layer)
+
+    def cost(self, responders: int) -> Fraction:
+        """Return R: the most that `responders` workers send, in messages."""
+        return Fraction(sum(sorted(self.rows)[-responders:]), self.sub_messages)
+
+    def coefficients(self, worker: int) -> Array:
+        """Return a worker's encoding matrix, with columns by sub-message and then by dataset."""
+        held = self.assignment[worker]
+        blocks = [self.field.zeros((0, self.sub_messages * len(held)))]
+        for layer in self.layers:
+            if held and worker in layer.workers:
+                own = np.searchsorted(layer.datasets, held)
+                sent = layer.core.generator[worker - layer.workers.start][..., layer.slots[own]]
+                block = self.field.multiply(layer.weights[:, None, None, own], sent)
+                block = np.kron(block, self.field.eye(self._stretch(layer))[:, :, None])
+                blocks.append(block.reshape(-1, self.sub_messages * len(held)))
+        return np.vstack(blocks)
+
+    def factors(self) -> Iterator[Factors]:
+        """Yield S and F′ of each sub-problem that has them, with F′ over the real datasets."""
+        for layer in self.layers:
+            for weights in layer.weights:
+                for transmission, effective in layer.core.factors:
+                    columns = self.field.multiply(effective[..., layer.slots], weights)
+                    yield Factors(transmission.copy(), columns.reshape(len(columns), -1))
+
+    def decodes(self, workers: Collection[int]) -> bool:
+        """Return whether these workers decode, in a finite field."""
+        tasks = {(layer.core, tuple(_local(layer, workers))) for layer in self.layers}
+        return all(core.decodes(list(local)) for core, local in tasks)
+
+    def noise(self, workers: Collection[int]) -> Array | None:
+        """Return a real decoder's noise alone."""
+        solved = self._solve(workers)
+        return None if solved is None else self._noise(solved)
+
+    def decoder(self, workers: Collection[int]) -> Decoder | None:
+        solved = self._solve(workers)
+        if solved is None:
+            return None
+        steps = [self._step(rows, copies, solved) for rows, copies in self._runs]
+        return Decoder(steps, None if self.field.exact else self._noise(solved))
+
+    @cached_property
+    def shortfall(self) -> Array:
+        """The demand minus what the layers compute: zero but for rounding."""
+        field, rest = self.field, self.demand.copy()
+        for layer in self.layers:
+            outputs = field.multiply(layer.weights[:, None], layer.core.demand[:, layer.slots])
+            expand = layer.expand.reshape(len(rest), -1)
+            computed = field.matmul(expand, outputs.reshape(expand.shape[1], -1))
+            rest[:, layer.datasets] = field.subtract(rest[:, layer.datasets], computed)
+        return rest
+
+    def _stretch(self, layer: Layer) -> int:
+        """Return how many of our sub-messages make one of the layer's."""
+        return self.sub_messages // layer.core.sub_messages
+
+    def _height(self, layer: Layer) -> int:
+        return layer.core.rows * self._stretch(layer)
+
+    def _solve(self, workers: Collection[int]) -> list[tuple[list[int], Array]] | None:
+        """Return each layer's responders and decoding matrix."""
+        solved = []
+        for layer in self.layers:
+            local = _local(layer, workers)
+            matrix = layer.core.decoder(local)
+            if matrix is None:
+                return None
+            solved.append((local, matrix))
+        return solved
+
+    def _noise(self, solved: list[tuple[list[int], Array]]) -> Array:
+        noise: Array = np.abs(self.shortfall)
+        for layer, (local, matrix) in zip(self.layers, solved, strict=True):
+            by_slot = layer.core.noise(local, matrix)
+            noise[:, layer.datasets] += layer.exposure * by_slot[layer.slots]
+        return noise
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, list[tuple[int, int]]]]:
+        """Adjacent rows that draw on the same copies. Decoding by runs skips all zero blocks."""
+        drawn: list[list[tuple[int, int]]] = [[] for _ in self.demand]
+        for index, layer in enumerate(self.layers):
+            for row, copy in np.argwhere((layer.expand != 0).any(axis=2)).tolist():
+                drawn[row].append((index, copy))
+        runs, start = [], 0
+        for copies, rows in groupby(drawn):
+            stop = start + len(list(rows))
+            if copies:
+                runs.append((slice(start, stop), copies))
+            start = stop
+        return runs
+
+    def _step(
+        self, rows: slice, copies: Iterable[tuple[int, int]], solved: list[tuple[list[int], Array]]
+    ) -> Step:
+        blocks, sources = [], []
+        for index, copy in copies:
+            layer, (local, matrix) = self.layers[index], solved[index]
+            core, height = layer.core, self._height(layer)
+            block = self.field.matmul(
+                layer.expand[rows, copy], matrix.reshape(len(core.demand), -1)
+            )
+            block = block.reshape(-1, len(local), core.rows)
+            senders = [layer.workers[n] for n in local]
+            if not all(self.assignment):
+                block = block[:, [bool(self.assignment[n]) for n in senders]]
+                senders = [n for n in senders if self.assignment[n]]
+            block = block.reshape(len(block), -1)
+            if height > core.rows:
+                block = np.kron(block, self.field.eye(self._stretch(layer)))
+            blocks.append(block)
+            offsets, start = self._offsets[index], copy * height
+            sources += [
+                (n, slice(offsets[n] + start, offsets[n] + start + height)) for n in senders
+            ]
+        return Step(rows, np.hstack(blocks), sources)
+
+
+def _local(layer: Layer, workers: Collection[int]) -> list[int]:
+    """Return the responders of a layer, in ascending order and by its core's numbers."""
+    return [n for n, worker in enumerate(layer.workers) if worker in workers]

@@ -1,0 +1,134 @@
+"""The candidates for a demand, from the cheapest to those that always work."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from linsep.coding._bounds import load
+from linsep.coding._design import Design
+from linsep.coding._schemes import SCHEMES, aligned, rowwise
+from linsep.coding._schemes.base import Problem, too_large
+from linsep.coding._sizes import Sizes
+
+_OTHER_ORDERS = 2
+_PADDINGS = 12
+
+
+class Rung(NamedTuple):
+    scheme: str
+    description: str
+    cost: Fraction
+    build: Callable[[np.random.Generator], Design]
+    work: int = 0
+    """Roughly the multiplications of one try, if the planner may skip it to save time."""
+
+
+def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
+    """Return the rungs within the limits by cost. Of equal ones the simpler comes first."""
+    sizes, rungs = problem.sizes, []
+    if any_assignment and sizes.held == 1:
+        rungs.append(named(problem, "uncoded"))
+    if rowwise.obstacle(sizes) is None:
+        rungs.append(named(problem, "rowwise"))
+    if sizes.window > 1:
+        rungs += _aligned(problem)
+        rungs += _splits(problem)
+        square = replace(sizes, datasets=sizes.workers, demands=sizes.workers)
+        if not (aligned.obstacle(square) or _too_wide(sizes, load(square) * sizes.group)):
+            cost = _cost(sizes, load(square) * sizes.group)
+            build = partial(aligned.every_message, problem)
+            rungs.append(Rung("aligned", "recovering every message", cost, build))
+    if any_assignment and sizes.held > 1 and SCHEMES["repetition"].obstacle(sizes) is None:
+        rungs.append(named(problem, "repetition"))
+    return sorted(rungs, key=lambda rung: rung.cost)
+
+
+def named(problem: Problem, scheme: str) -> Rung:
+    """Return a scheme as it is. Its cost orders the ladder, and may be a guess outside it."""
+    sizes, build = problem.sizes, partial(SCHEMES[scheme].build, problem)
+    if scheme in ("repetition", "uncoded"):  # Their cost follows from the demand's blocks.
+        cost = build(np.random.default_rng(0)).cost(sizes.responders)
+    else:
+        cost = _cost(
+            sizes, Fraction(sizes.demands, sizes.m) if scheme == "rowwise" else load(sizes)
+        )
+    return Rung(scheme, "row by row" if scheme == "rowwise" else f"the {scheme} code", cost, build)
+
+
+def _aligned(problem: Problem) -> Iterator[Rung]:
+    """Yield the aligned code, with more and more random rows, and in other orders."""
+    rank = problem.sizes.demands
+    larger = (replace(problem.sizes, demands=n) for n in range(rank, problem.sizes.datasets + 1))
+    fitting = [
+        sizes
+        for sizes in larger
+        if aligned.obstacle(sizes) is None and load(sizes) < Fraction(rank, sizes.m)
+    ]
+    if len(fitting) > _PADDINGS:
+        steps = np.geomspace(1, len(fitting), _PADDINGS).round().astype(int)
+        fitting = [fitting[step - 1] for step in dict.fromkeys(steps.tolist())]
+    for order in range(1 + _OTHER_ORDERS):
+        for sizes in fitting:
+            extra = sizes.demands - rank
+            changes = [f"{extra} random row{'s' * (extra > 1)} added"] if extra else []
+            changes += ["the datasets in another order"] if order else []
+            description = " with ".join(
+                ["the aligned code", " and ".join(changes)][: 1 + any(changes)]
+            )
+            build = partial(_padded, problem, sizes.demands, bool(order))
+            yield Rung("aligned", description, _cost(sizes, load(sizes)), build, _work(sizes))
+
+
+def _padded(problem: Problem, demands: int, shuffled: bool, rng: np.random.Generator) -> Design:
+    if shuffled:
+        problem = replace(problem, places=rng.permutation(problem.places))
+    return problem.cyclic([aligned.layer(problem, demands, rng)])
+
+
+def _splits(problem: Problem) -> Iterator[Rung]:
+    """Yield codes for groups of rows. Sparse rows are the least generic, so they go alone first."""
+    sizes, rank = problem.sizes, problem.sizes.demands
+    order = np.argsort(-np.count_nonzero(problem.basis.rows, axis=1), kind="stable")
+    counts = {rank - 1, rank - 2, rank - 3, -(-rank // 2), -(-rank // 4), 2 * sizes.group}
+    shapes = {(size, groups) for size in counts if size > 0 for groups in (1, rank // size)}
+    for size, groups in sorted(shapes):
+        part, alone = replace(sizes, demands=size), rank - size * groups
+        if not sizes.group < size < rank or aligned.obstacle(part) or rowwise.obstacle(sizes):
+            continue
+        total = groups * load(part) + Fraction(alone, sizes.m)
+        pieces = math.lcm(load(part).denominator, sizes.m if alone else 1)
+        if not _too_wide(sizes, total, pieces):
+            description = f"the rows in {groups + alone} groups that are coded apart"
+            build = partial(_split, problem, np.split(order, size * np.arange(1, groups + 1)))
+            yield Rung("aligned", description, _cost(sizes, total), build, groups * _work(part))
+
+
+def _split(problem: Problem, parts: list[np.ndarray], rng: np.random.Generator) -> Design:
+    *groups, alone = parts
+    layers = [aligned.layer(problem.part(rows), len(rows), rng) for rows in groups]
+    if len(alone):
+        summing = rowwise.summing(problem.field, problem.sizes, rng)
+        layers.append(problem.part(alone).by_rows(summing))
+    return problem.cyclic(layers)
+
+
+def _cost(sizes: Sizes, each: Fraction) -> Fraction:
+    """Return R if every worker that holds a dataset sends `each`."""
+    return min(sizes.responders, sizes.datasets + sizes.held - 1) * each
+
+
+def _too_wide(sizes: Sizes, each: Fraction, pieces: int = 0) -> bool:
+    """Return whether one worker's encoding matrix would pass the limit."""
+    pieces = pieces or sizes.responders
+    return bool(too_large(int(each * pieces), pieces * sizes.group * sizes.held, factored=False))
+
+
+def _work(sizes: Sizes) -> int:
+    rows, pieces = load(sizes).as_integer_ratio()
+    held, everything = pieces * sizes.group * sizes.held, pieces * sizes.group * sizes.workers
+    return sizes.workers * (held**3 + 10**6) + (sizes.workers * rows) ** 2 * everything
