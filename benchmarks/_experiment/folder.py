@@ -121,6 +121,11 @@ class CellInfo(BaseModel):
     drift: dict[str, float] = {}
     """For training: each scheme's final model, as a relative distance from the baseline's."""
 
+    def baseline_label(self) -> str | None:
+        """Return what the others are compared with: uncoded, or else the first exact scheme."""
+        exact = [each for each in self.schemes if each.exact and not each.skipped]
+        return min(exact, key=lambda each: each.scheme != "uncoded").label if exact else None
+
 
 class Session(BaseModel):
     """One invocation that added rounds. It names no host, address or user."""

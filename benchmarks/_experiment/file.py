@@ -1,0 +1,190 @@
+"""Reads an experiment file, applies overrides, and spreads its sweep into cells."""
+
+import copy
+import itertools
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from linsep.benchmarks._experiment.settings import FORMAT_VERSION, FileSettings, validate
+from linsep.coding._errors import InputError, suggestion
+from linsep.runtime._files import read_text
+from linsep.runtime._stragglers.edit import with_value
+
+MOST_CELLS = 1_000
+
+_SHIPPED = Path(__file__).parents[1] / "experiments"
+_SPECS = (("stragglers",), ("emulation", "compute"), ("emulation", "send"))
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    description: str
+    base: Path
+    """Where relative paths start."""
+    common: Table
+    """The keys of a cell, before the sweep changes them. They are not checked yet."""
+    sweep: dict[str, list[Any]]
+
+    def cells(self) -> Iterator[tuple[Table, Table]]:
+        """Yield each cell's swept values and its keys. The last swept key varies fastest."""
+        for values in itertools.product(*self.sweep.values()):
+            point, cell = dict(zip(self.sweep, values, strict=True)), copy.deepcopy(self.common)
+            # A whole model or table goes in before any key inside it.
+            for key in sorted(point, key=lambda key: key.count(".")):
+                _assign(cell, key, copy.deepcopy(point[key]))
+            yield point, cell
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
+    """Read a file, or the shipped experiment of that name. Each override is `key=value`."""
+    path = _find(source)
+    try:
+        table = _tidy(tomllib.loads(read_text(path)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (version := table.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"format_version must be {FORMAT_VERSION} for this linsep; got {version!r}"
+        )
+    _assign(table, "schemes", table.get("schemes", ["uncoded", "auto"]))
+    sweep = dict(_flatten(validate(FileSettings, {"sweep": table.pop("sweep", {})}).sweep))
+    for override in overrides:
+        key, value = _parse_override(override)
+        if key.startswith("sweep."):
+            sweep[key.removeprefix("sweep.")] = value
+        else:
+            sweep = {swept: v for swept, v in sweep.items() if not _within(swept, key)}
+            _assign(table, key, value)
+    whole = {key: table.pop(key) for key in FileSettings.model_fields if key in table}
+    if "sweep" in whole:
+        raise InputError("--set must name a key of the sweep, as in sweep.m=[1,2]; got 'sweep'")
+    settings = validate(FileSettings, whole)
+    _check_sweep(sweep)
+    folder = Path() if path.parent == _SHIPPED else path.parent
+    title = settings.title or path.stem
+    return Experiment(title, settings.description, folder / settings.base, table, sweep)
+
+
+def _find(source: str) -> Path:
+    path, known = Path(source), shipped()
+    name = source.strip().lower().replace("_", "-").removesuffix(".toml")
+    if not path.is_file() and name in known:
+        return known[name]
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        advice = suggestion(name, known)
+        raise InputError(f"{source!r} is neither a file nor a shipped experiment; {advice}")
+    return path
+
+
+def _plain(key: str) -> str:
+    """Forgive a key its letter case, and spaces or hyphens in place of underscores."""
+    return ".".join(re.sub(r"[\s_-]+", "_", part.strip().lower()) for part in key.split("."))
+
+
+def _tidy(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table: Table = {}
+    for key, item in value.items():
+        if _plain(key) in table:
+            raise InputError(f"the key {_plain(key)!r} must be given once; got {key!r} as well")
+        table[_plain(key)] = _tidy(item)
+    return table
+
+
+def _flatten(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _within(key: str, other: str) -> bool:
+    return f"{key}.".startswith(f"{other}.")
+
+
+def _parse_override(override: str) -> tuple[str, Any]:
+    """The value is TOML where it can be, and else text. A list of text needs no quotes."""
+    written, equals, text = override.partition("=")
+    key, text = _plain(written), text.strip()
+    if not equals or not key:
+        raise InputError(f"--set must be written key=value; got {override!r}")
+    if key in ("title", "description", "base"):
+        return key, text
+    value = _literal(text)
+    if key == "schemes" or key.startswith("sweep."):
+        if isinstance(value, str):
+            items = [text] if ":" in text else text.strip("[]").split(",")
+            value = [_literal(item.strip()) for item in items]
+        return key, value if isinstance(value, list) else [value]
+    return key, value
+
+
+def _literal(text: str) -> Any:
+    try:
+        return _tidy(tomllib.loads(f"value = {text}")["value"])
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def _check_sweep(sweep: Table) -> None:
+    for key, values in sweep.items():
+        if key.partition(".")[0] in FileSettings.model_fields:
+            raise InputError(f"a sweep must vary what is measured; got the key {key!r}")
+        if not isinstance(values, list) or not values:
+            raise InputError(
+                f"sweep.{key} must be a list of values, or stand above the first [table] "
+                f"if it is not swept; got {values!r}"
+            )
+    if (cells := math.prod(map(len, sweep.values()))) > MOST_CELLS:
+        raise InputError(f"a sweep must have at most {MOST_CELLS:,} cells; got {cells:,}")
+
+
+def _assign(table: Table, key: str, value: Any) -> None:
+    """Set a dotted key. It may reach into a table, a model's spec or a scheme's entry."""
+    path = tuple(key.split("."))
+    for spec in _SPECS:
+        if len(path) > len(spec) and path[: len(spec)] == spec:
+            holder, name = _holder(table, spec), ".".join(spec)
+            inner = ".".join(path[len(spec) :])
+            holder[spec[-1]] = with_value(holder.get(spec[-1], "none"), inner, value, name)
+            return
+    if key == "schemes":
+        entries = value if isinstance(value, list) else [value]
+        table[key] = [_entry(entry) for entry in entries]
+    elif path[0] == "schemes" and len(path) > 2:
+        labelled = {_plain(str(entry.get("label"))): entry for entry in table["schemes"]}
+        if (label := ".".join(path[1:-1])) not in labelled:
+            raise InputError(f"{key}: no scheme has this label; {suggestion(label, labelled)}")
+        labelled[label][path[-1]] = value
+    else:
+        _holder(table, path)[path[-1]] = value
+
+
+def _holder(table: Table, path: tuple[str, ...]) -> Table:
+    for name in path[:-1]:
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise InputError(f"unknown key {'.'.join(path)!r}: {name} has no keys of its own")
+    return table
+
+
+def _entry(entry: Any) -> Table:
+    """A scheme is a name or a table, and its label is its name unless it has one."""
+    table = entry if isinstance(entry, dict) else {"scheme": entry}
+    return {"label": str(table.get("scheme")).lower(), **table}

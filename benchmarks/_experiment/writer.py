@@ -1,0 +1,162 @@
+"""Writes a run folder as the run goes, and picks up one that was cut short.
+
+A round's attempts are written before its row, and the row is what makes it count. So whenever the
+writer is killed, the files hold whole rounds, and then at most the beginning of one more.
+"""
+
+import os
+import platform
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import filelock
+import numpy as np
+import psutil
+import tomli_w
+
+from linsep.benchmarks._experiment import folder, tables
+from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow, RunFolder, Session
+from linsep.coding._errors import InputError
+from linsep.runtime._files import write_atomically
+
+_LOCK = ".lock"
+_DERIVED = (folder.SUMMARY, folder.TIMELINE, folder.REPORT)
+_TABLES = {folder.ROUNDS: RoundRow, folder.WARMUP: RoundRow, folder.ATTEMPTS: AttemptRow}
+_WAY_OUT = "choose another --out, or add --overwrite"
+
+
+class RunWriter:
+    def __init__(self, path: Path, manifest: Manifest, earlier: list[RoundRow]) -> None:
+        self.path = path
+        self.manifest = manifest
+        self.done = {(row.cell, row.scheme, row.round): row.status for row in earlier}
+        """The status of each round that is in the folder."""
+
+    def add_round(self, row: RoundRow, attempts: Iterable[AttemptRow]) -> None:
+        self._append(folder.ATTEMPTS, attempts)
+        self._append(folder.ROUNDS, [row])
+        self.done[row.cell, row.scheme, row.round] = row.status
+
+    def add_warmup(self, row: RoundRow) -> None:
+        self._append(folder.WARMUP, [row])
+
+    def write_trace(self, cell: int, delays: Iterable[Sequence[float]]) -> None:
+        with write_atomically(self.path / folder.trace_name(cell)) as file:
+            file.write(tables.lines([("round", "worker", "seconds")]))
+            for number, row in enumerate(delays):
+                file.write(tables.lines((number, *entry) for entry in enumerate(row)))
+
+    def save(self) -> None:
+        with write_atomically(self.path / folder.MANIFEST) as file:
+            file.write(self.manifest.model_dump_json(indent=2).encode() + b"\n")
+
+    def _append(self, name: str, rows: Iterable[Iterable[object]]) -> None:
+        with (self.path / name).open("ab") as file:
+            file.write(tables.lines(rows))
+
+
+@contextmanager
+def open_run(
+    path: Path, manifest: Manifest, base: Path, *, cluster: bool, overwrite: bool
+) -> Iterator[RunWriter]:
+    """Begin the run in `path`, or resume it. No other run can write there meanwhile."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(path / _LOCK).acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"another run is writing to {path}; wait, or choose another --out"
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"--out must be a folder to write in; got {path}: {error.strerror}"
+        ) from None
+    with lock:
+        if not (path / folder.MANIFEST).exists() and (taken := _files(path)):
+            raise InputError(
+                f"{path} is no run folder, but has {taken[0].name}; choose another --out"
+            )
+        session = _session(cluster)
+        earlier = [] if overwrite else _resume(path, manifest, session)
+        manifest.sessions.append(session)
+        for file in [path / name for name in _DERIVED] if earlier else _files(path):
+            file.unlink(missing_ok=True)
+        writer = RunWriter(path, manifest, earlier)
+        writer.save()
+        with write_atomically(path / folder.SETTINGS) as settings:
+            tomli_w.dump({"base": str(base.absolute())} | manifest.settings, settings)
+        for name, kind in _TABLES.items():
+            _mend(path / name, kind, writer)
+        yield writer
+
+
+def _files(path: Path) -> list[Path]:
+    """Return the files there that a run would write, other than the manifest."""
+    names = folder.SETTINGS, folder.trace_name(0), *_TABLES, *_DERIVED
+    traces = [file for file in path.glob("trace-*.csv") if file.stem[len("trace-") :].isdigit()]
+    return [path / name for name in names if (path / name).exists()] + traces
+
+
+def _resume(path: Path, manifest: Manifest, session: Session) -> list[RoundRow]:
+    """Return the rounds that the folder holds of this very run, and refuse any other run."""
+    if not (path / folder.MANIFEST).exists():
+        return []
+    run = RunFolder(path)
+    stored, rounds = run.manifest, list(run.rounds())
+    if not rounds:
+        return []
+    if difference := _difference(stored, manifest, session):
+        raise InputError(f"{path} holds a run with {difference}; {_WAY_OUT}")
+    if stored.finished:
+        raise InputError(f"{path} holds this run, finished (see its {folder.REPORT}); {_WAY_OUT}")
+    manifest.sessions = stored.sessions
+    for old, new in zip(stored.cells, manifest.cells, strict=True):
+        new.drift = old.drift
+    return rounds
+
+
+def _difference(stored: Manifest, manifest: Manifest, session: Session) -> str | None:
+    wanted = Manifest.model_validate_json(manifest.model_dump_json())
+    for key in sorted({*stored.settings, *wanted.settings} - {"title", "description"}):
+        if (old := stored.settings.get(key)) != (new := wanted.settings.get(key)):
+            return f"other settings: {key} was {old!r:.120} and is now {new!r:.120}"
+    if stored.sessions[0].cluster != session.cluster:
+        return "its workers on " + ("one machine" if session.cluster else "a cluster")
+    for before, now in zip(stored.cells, wanted.cells, strict=True):
+        if before.fingerprint and now.fingerprint:
+            if not np.allclose(before.fingerprint, now.fingerprint, rtol=1e-9, atol=0):
+                return "other inputs: its data, function or trace has changed since"
+            if before.schemes != now.schemes:
+                return "other codes than are planned now"
+    return None
+
+
+def _mend(path: Path, kind: type[RoundRow] | type[AttemptRow], writer: RunWriter) -> None:
+    """Make a table fit to append to: with its header, and without what a kill left half done."""
+    with write_atomically(path) as file:
+        file.write(tables.lines([kind._fields]))
+        if path.exists():
+            rows = tables.read(path, kind)
+            if kind is AttemptRow:
+                rows = (row for row in rows if row[:3] in writer.done)
+            file.writelines(tables.lines([row]) for row in rows)
+
+
+def _session(cluster: bool) -> Session:
+    return Session(
+        started=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        versions={"python": platform.python_version()}
+        | {name: version(name) for name in ("linsep", "ray", "numpy")},
+        machine={
+            "system": f"{platform.system()} {platform.machine()}",
+            "cpus": len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else psutil.cpu_count(),
+            "memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
+        },
+        load=psutil.getloadavg()[0],
+        cluster=cluster,
+    )

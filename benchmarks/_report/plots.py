@@ -1,0 +1,139 @@
+"""Line plots as inline SVG. Their legends are HTML, so scheme labels never reach matplotlib."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from linsep.benchmarks._report.summary import CellSummary, Rounds, times
+
+_BASELINE = "#3b4252"
+_COLOURS = ("#d55e00", "#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#8a6fd1", "#8c6d31", "#7f8c2b")
+_OURS = "#0b62c4"
+_MOST_POINTS = 400
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "linsep",
+    "text.parse_math": False,
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#aab1bd",
+    "axes.labelcolor": "#596273",
+    "axes.grid": True,
+    "grid.color": "#e9ecf1",
+    "xtick.color": "#596273",
+    "ytick.color": "#596273",
+    "lines.linewidth": 1.7,
+}
+
+
+def colours(cells: Sequence[CellSummary]) -> dict[str, str]:
+    """Give each label one colour for the whole report."""
+    kinds = {scheme.label: scheme.scheme for cell in cells for scheme in cell.schemes}
+    chosen = {}
+    for names, colour in ((("uncoded",), _BASELINE), (("auto", "aligned"), _OURS)):
+        if labels := [label for label, kind in kinds.items() if kind in names]:
+            chosen[labels[-1]] = colour
+    rest = [label for label in kinds if label not in chosen]
+    return chosen | {label: _COLOURS[n % len(_COLOURS)] for n, label in enumerate(rest)}
+
+
+def tail(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
+    """Time against percentile, with the tail stretched. A line stops where rounds failed."""
+    with _axes("percentile of rounds", "round time (ms)") as axes:
+        most = 2
+        for scheme in cell.schemes:
+            ranked = np.sort(list(times(rounds[cell.cell, scheme.label]).values()))
+            if not ranked.size:
+                continue
+            most = max(most, ranked.size)
+            slower = np.unique(np.geomspace(1, ranked.size, _MOST_POINTS).round().astype(int))
+            style = "-" if scheme.exact else ":"
+            line = ranked.size / slower, ranked[-slower] * 1e3
+            axes.plot(*line, style, color=palette[scheme.label])
+        axes.set_xscale("log")
+        marks = {1: "min", 2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}
+        marks = {at: name for at, name in marks.items() if at * 1.4 < most} | {most: "max"}
+        axes.set_xticks(list(marks), list(marks.values()))
+        axes.set_xticks([], minor=True)
+        _scale(axes)
+        return _svg(axes)
+
+
+def loss(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
+    """Loss against the time spent in rounds, failed ones included."""
+    with _axes("time in rounds (s)", "loss") as axes:
+        for scheme in cell.schemes:
+            rows = rounds[cell.cell, scheme.label]
+            clock = np.cumsum([row.seconds for row in rows])
+            losses = np.array([row.loss for row in rows], dtype=float)
+            known = np.flatnonzero(np.isfinite(losses))
+            if known.size:
+                shown = known[np.unique(np.linspace(0, known.size - 1, _MOST_POINTS).astype(int))]
+                style = "-" if scheme.exact else ":"
+                axes.plot(clock[shown], losses[shown], style, color=palette[scheme.label])
+        axes.set_xlim(left=0)
+        _scale(axes, from_zero=False)
+        return _svg(axes)
+
+
+def sweep(cells: Sequence[CellSummary], palette: dict[str, str]) -> Markup:
+    """Mean time in each cell. Lines join cells that differ only in the last swept key."""
+    keys = list(cells[0].sweep)
+    names = [str(cell.sweep[keys[-1]]) for cell in cells]
+    named = len(keys) == 1 and sum(map(len, names)) <= 70
+    with _axes(keys[0] if named else "setting", "mean round time (ms)") as axes:
+        lines: dict[tuple[str, bool, str], list[tuple[int, float]]] = {}
+        for cell in cells:
+            for scheme in cell.schemes:
+                group = scheme.label, scheme.exact, str(list(cell.sweep.values())[:-1])
+                lines.setdefault(group, []).append((cell.cell, (scheme.mean or np.nan) * 1e3))
+        for (label, exact, _), points in lines.items():
+            style = "o-" if exact else "o:"
+            axes.plot(*np.transpose(points), style, markersize=4, color=palette[label])
+        marks = range(0, len(cells), -(-len(cells) // 20))
+        axes.set_xticks(marks, [names[n] if named else str(n) for n in marks])
+        _scale(axes)
+        return _svg(axes)
+
+
+@contextmanager
+def _axes(across: str, up: str) -> Iterator[Axes]:
+    with matplotlib.rc_context(matplotlib.rcParamsDefault), matplotlib.rc_context(_STYLE):
+        axes = Figure(figsize=(9.6, 3.3), layout="constrained").subplots()
+        axes.set(xlabel=across, ylabel=up)
+        yield axes
+
+
+def _scale(axes: Axes, *, from_zero: bool = True) -> None:
+    """Use a logarithmic scale where the values span more than a factor of ten."""
+    low, high = axes.dataLim.intervaly
+    if 0 < 10 * low < high:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif from_zero:
+        axes.set_ylim(bottom=0)
+
+
+def _svg(axes: Axes) -> Markup:
+    """Matplotlib escapes the text that it writes, so its output is safe as markup."""
+    buffer = io.StringIO()
+    assert isinstance(axes.figure, Figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text with its fonts.
+        axes.figure.savefig(buffer, format="svg", transparent=True)
+    svg = buffer.getvalue()
+    # Drop what would leak into the page or repeat in it: styles, metadata and the ids of groups.
+    unwanted = r'<metadata>.*?</metadata>|<style.*?</style>|(?<=<g) id="[^"]*"'
+    return Markup(re.sub(unwanted, "", svg[svg.index("<svg") :], flags=re.DOTALL))

@@ -1,0 +1,131 @@
+"""The figures of a run. These classes are the format of summary.json."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from statistics import fmean
+
+from pydantic import BaseModel
+
+from linsep.benchmarks._experiment.folder import CellInfo, RoundRow, RunFolder, SchemeInfo
+from linsep.benchmarks._statistics import latency, speed_up
+
+CODES = ("auto", "aligned", "paper", "intersection", "rowwise")
+"""What a report counts as coding. The other schemes are what people do without it."""
+
+Rounds = dict[tuple[int, str], list[RoundRow]]
+"""The rounds of each cell and scheme label."""
+
+
+class Ratio(BaseModel):
+    """Another scheme's mean time over this one's, with its 95% interval."""
+
+    against: str
+    ratio: float
+    low: float | None
+    high: float | None
+    pairs: int
+
+
+class SchemeSummary(SchemeInfo):
+    rounds: int
+    failed: int
+    """Rounds with no value, or with a wrong one."""
+    wrong: int
+    first_failure: str | None
+    mean: float | None
+    p50: float | None
+    p90: float | None
+    p99: float | None
+    max: float | None
+    speed_up: Ratio | None = None
+    simulated_mean: float | None
+    injected_mean: float | None
+    decoding_mean: float | None
+    bytes_mean: float | None
+    computed_mean: float | None
+    checked: int
+    error_mean: float | None
+    error_max: float | None
+    loss: float | None
+
+
+class CellSummary(CellInfo):
+    cell: int
+    schemes: list[SchemeSummary]  # type: ignore[assignment]
+    baseline: str | None
+    featured: str | None
+    """The fastest code or, in an experiment without one, the baseline's fastest exact rival."""
+    rival: Ratio | None
+    """The featured code against the fastest exact scheme without coding, baseline aside."""
+
+    def scheme(self, label: str) -> SchemeSummary:
+        return next(scheme for scheme in self.schemes if scheme.label == label)
+
+
+def group_rounds(folder: RunFolder) -> Rounds:
+    rounds: Rounds = defaultdict(list)
+    for row in folder.rounds():
+        rounds[row.cell, row.scheme].append(row)
+    return rounds
+
+
+def times(rows: Iterable[RoundRow]) -> dict[int, float]:
+    """Return each round's time until a good value, which a failed or wrong round never gave."""
+    return {row.round: row.seconds if row.status == "ok" else math.inf for row in rows}
+
+
+def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
+    def compare(label: str, against: str) -> Ratio | None:
+        own, other = times(rounds[index, label]), times(rounds[index, against])
+        shared = sorted(own.keys() & other.keys())
+        found = speed_up([other[n] for n in shared], [own[n] for n in shared])
+        return found and Ratio(against=against, **found._asdict())
+
+    schemes = [_scheme(scheme, rounds[index, scheme.label]) for scheme in cell.schemes]
+    baseline = cell.baseline_label()
+    others = [scheme for scheme in schemes if scheme.label != baseline]
+    for scheme in others:
+        scheme.speed_up = compare(scheme.label, baseline) if baseline else None
+    code = _fastest(scheme for scheme in others if scheme.scheme in CODES)
+    plain = _fastest(scheme for scheme in others if scheme.scheme not in CODES)
+    return CellSummary(
+        **cell.model_dump(exclude={"schemes"}),
+        cell=index,
+        schemes=schemes,
+        baseline=baseline,
+        featured=code or plain,
+        rival=compare(code, plain) if code and plain else None,
+    )
+
+
+def _fastest(schemes: Iterable[SchemeSummary]) -> str | None:
+    """Of exact schemes, return the one with the fewest failures, and then the lowest mean."""
+    ranked = [(each.failed, each.mean, each.label) for each in schemes if each.exact and each.mean]
+    return min(ranked)[-1] if ranked else None
+
+
+def _scheme(info: SchemeInfo, rows: list[RoundRow]) -> SchemeSummary:
+    good = [row for row in rows if row.status == "ok"]
+    errors = [row.error for row in rows if row.error is not None]
+    losses = [row.loss for row in rows if row.loss is not None]
+    return SchemeSummary(
+        **info.model_dump(),
+        **latency(list(times(rows).values()))._asdict(),
+        wrong=sum(row.status == "wrong" for row in rows),
+        first_failure=next((row.detail for row in rows if row.status != "ok"), None),
+        simulated_mean=_mean(row.simulated for row in good),
+        injected_mean=_mean(row.injected for row in good),
+        decoding_mean=_mean(row.decoding for row in good),
+        bytes_mean=_mean(row.bytes for row in good),
+        computed_mean=_mean(row.computed for row in good),
+        checked=len(errors),
+        error_mean=_mean(errors),
+        error_max=max(errors, default=None),
+        loss=losses[-1] if losses else None,
+    )
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None

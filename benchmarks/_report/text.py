@@ -1,0 +1,93 @@
+"""Figures as text, the same on the page, on a terminal and in Markdown."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from linsep.benchmarks._report.summary import CellSummary, Ratio, SchemeSummary
+
+NOTHING = "–"
+COLUMNS = ("scheme", "rounds", "mean", "p50", "p90", "p99", "max", "speed-up", "simulated", "error")
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return NOTHING
+    return f"{_three(seconds)} s" if seconds >= 0.9995 else f"{_three(seconds * 1e3)} ms"
+
+
+def size(count: float | None) -> str:
+    if count is None:
+        return NOTHING
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= scale:
+            return f"{_three(count / scale)} {unit}"
+    return f"{count:.0f} B"
+
+
+def error(value: float | None) -> str:
+    if value is None:
+        return NOTHING
+    if value == 0:
+        return "0"
+    return f"{value:.1%}" if 1e-3 <= value < 10 else f"{value:.0e}"
+
+
+def ratio(found: Ratio | None) -> str:
+    if found is None:
+        return NOTHING
+    interval = "" if found.low is None else f" ({found.low:.2f}–{found.high:.2f})"
+    return f"{found.ratio:.2f}×{interval}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def row(cell: CellSummary, scheme: SchemeSummary) -> list[str]:
+    """Return one scheme's entries under `COLUMNS`."""
+    if scheme.skipped:
+        return [scheme.label, "not planned", *[NOTHING] * (len(COLUMNS) - 2)]
+    ranks = scheme.p50, scheme.p90, scheme.p99, scheme.max
+    return [
+        scheme.label,
+        f"{scheme.rounds:,}" + (f" ({scheme.failed:,} failed)" if scheme.failed else ""),
+        duration(scheme.mean),
+        *("failed" if rank is None and scheme.failed else duration(rank) for rank in ranks),
+        "baseline" if scheme.label == cell.baseline else ratio(scheme.speed_up),
+        duration(scheme.simulated_mean),
+        error(scheme.error_max),
+    ]
+
+
+def table(cell: CellSummary) -> list[list[str]]:
+    """Return a header and a row for each scheme, with the outcome of training where it applies."""
+    rows = [list(COLUMNS), *(row(cell, scheme) for scheme in cell.schemes)]
+    if any(scheme.loss is not None for scheme in cell.schemes):
+        rows[0] += ["loss", "model drift"]
+        for entries, scheme in zip(rows[1:], cell.schemes, strict=True):
+            loss = NOTHING if scheme.loss is None else f"{scheme.loss:.6g}"
+            entries += [loss, error(cell.drift.get(scheme.label))]
+    return rows
+
+
+def markdown(text: str) -> str:
+    """Return `text` on one line, with nothing that Markdown would take for markup."""
+    return re.sub(r"([\\`*\[\]<>|#&~]|\b_|_\b)", r"\\\1", " ".join(text.split()))
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    header, *body = ([markdown(entry) for entry in entries] for entries in rows)
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(entries)} |" for entries in (header, rule, *body))
+
+
+def _three(value: float) -> str:
+    """Three significant digits, and never an exponent."""
+    whole = math.floor(math.log10(value)) + 1 if value > 0 else 3
+    return f"{value:,.{min(max(3 - whole, 0), 3)}f}"

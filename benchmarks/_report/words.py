@@ -1,0 +1,164 @@
+"""The result of a run in words. A difference counts only if its interval leaves out 1."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from linsep.benchmarks._experiment.folder import CellInfo, Manifest
+from linsep.benchmarks._report.summary import CODES, CellSummary, Ratio, SchemeSummary
+from linsep.benchmarks._report.text import count, duration, error, settings
+
+Outcome = Literal["won", "lost", "unclear"]
+
+_OVERHEAD_WORTH_A_NOTE = 1.1
+
+
+def side(found: Ratio | None) -> Outcome:
+    if found is None or found.low is None or found.high is None:
+        return "unclear"
+    return "won" if found.low > 1 else "lost" if found.high < 1 else "unclear"
+
+
+def outcome(cell: CellSummary) -> Outcome:
+    """How the featured scheme did against the baseline: by failed rounds first, then by time."""
+    if cell.featured is None or cell.baseline is None:
+        return "unclear"
+    own, base = cell.scheme(cell.featured), cell.scheme(cell.baseline)
+    if own.failed != base.failed:
+        return "won" if own.failed < base.failed else "lost"
+    return side(own.speed_up)
+
+
+def headline(cells: Sequence[CellSummary]) -> str:
+    if len(cells) == 1:
+        return next(findings(cells[0]))
+    compared = [cell for cell in cells if cell.featured and cell.baseline]
+    if not compared:
+        return f"None of the {len(cells)} settings has two exact schemes to compare."
+    coded = all(_is_code(cell) for cell in compared)
+    baselines = {cell.baseline for cell in compared}
+    against = baselines.pop() if len(baselines) == 1 else "the baseline"
+    outcomes = [outcome(cell) for cell in compared]
+    parts = [f"beat {against} in {outcomes.count('won')} of {len(cells)} settings"]
+    if "lost" in outcomes:
+        parts.append(f"lost in {outcomes.count('lost')}")
+    if "unclear" in outcomes:
+        parts.append(f"made no clear difference in {outcomes.count('unclear')}")
+    text = f"{'Coding' if coded else 'The best other scheme'} {_series(parts)}."
+    if beaten := [cell.rival.against for cell in cells if cell.rival and _beaten(cell)]:
+        text += f" In {len(beaten)}, {' or '.join(dict.fromkeys(beaten))} beat the code."
+    if len(compared) < len(cells):
+        text += f" {count(len(cells) - len(compared), 'setting')} gave no comparison."
+    return text
+
+
+def findings(cell: CellSummary) -> Iterator[str]:
+    """Yield at least one sentence about a cell, the most important first."""
+    if cell.error:
+        yield f"This setting stopped early: {cell.error}"
+    for scheme in cell.schemes:
+        if scheme.wrong:
+            rounds = count(scheme.wrong, "round")
+            yield f"{scheme.label} gave a wrong value in {rounds}: {scheme.first_failure}."
+    yield _verdict(cell)
+    if cell.rival and cell.featured:
+        yield _against_rival(cell, cell.scheme(cell.featured), cell.rival)
+    for scheme in cell.schemes:
+        if scheme.skipped:
+            yield f"{scheme.label} could not be planned: {scheme.skipped}"
+        if not scheme.exact and scheme.error_mean is not None:
+            yield (
+                f"{scheme.label} took {duration(scheme.mean)}, but is not exact: its result was "
+                f"off by {error(scheme.error_mean)} on average and {error(scheme.error_max)} "
+                "at worst."
+            )
+        if scheme.failed > scheme.wrong:
+            yield (
+                f"{scheme.label} failed in {scheme.failed:,} of {count(scheme.rounds, 'round')}, "
+                f"which its mean and speed-up leave out. The first: {scheme.first_failure}"
+            )
+
+
+def conditions(cell: CellInfo) -> str:
+    """Say what in a cell's times was put there on purpose."""
+    parts = []
+    if cell.stragglers != "none":
+        parts.append(f"Injected delays: {cell.stragglers}.")
+    if cell.emulation:
+        parts.append(f"Emulated: {settings(cell.emulation)}.")
+    return " ".join(parts) or "Nothing was injected or emulated."
+
+
+def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
+    """Yield reasons to doubt the figures, each with its remedy."""
+    if not manifest.finished:
+        yield "This run is not finished. The command that began it resumes it."
+    if any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
+        yield "The machine was busy when the run began. Measure again on a quiet one."
+    if len({str((each.versions, each.machine)) for each in manifest.sessions}) > 1:
+        yield "The run was resumed with other versions or on another machine. Measure it afresh."
+    schemes = [scheme for cell in cells for scheme in cell.schemes if scheme.mean]
+    if any(scheme.rounds < 100 for scheme in schemes):
+        yield "With under 100 rounds, p99 is the maximum and intervals are rough. Raise `rounds`."
+    emulated = [scheme for cell in cells if cell.emulation for scheme in cell.schemes]
+    excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
+    if excess > _OVERHEAD_WORTH_A_NOTE:
+        yield (
+            f"Real computing, copying and Ray added up to {excess - 1:.0%} to the simulated times. "
+            "Longer injected times make that share smaller."
+        )
+
+
+def _excess(scheme: SchemeSummary) -> float:
+    return scheme.mean / scheme.simulated_mean if scheme.mean and scheme.simulated_mean else 1
+
+
+def _is_code(cell: CellSummary) -> bool:
+    return cell.featured is not None and cell.scheme(cell.featured).scheme in CODES
+
+
+def _beaten(cell: CellSummary) -> bool:
+    """Whether the rival without coding was faster, and failed no more often."""
+    if cell.rival is None or cell.featured is None or side(cell.rival) != "lost":
+        return False
+    return cell.scheme(cell.rival.against).failed <= cell.scheme(cell.featured).failed
+
+
+def _verdict(cell: CellSummary) -> str:
+    base = cell.scheme(cell.baseline) if cell.baseline else None
+    if base is None or cell.featured is None:
+        if base and base.mean:
+            return f"{base.label} took {duration(base.mean)} a round, with no exact rival."
+        return "No exact scheme has finished a round."
+    own = cell.scheme(cell.featured)
+    result = {"won": "won", "lost": "lost", "unclear": "made no clear difference"}[outcome(cell)]
+    lead = f"Coding {result}: " if _is_code(cell) else ""
+    if own.failed != base.failed or own.speed_up is None:
+        return (
+            f"{lead}{own.label} finished {own.rounds - own.failed:,} of "
+            f"{count(own.rounds, 'round')}, in {duration(own.mean)} on average, "
+            f"and {base.label} finished {base.rounds - base.failed:,}."
+        )
+    return f"{lead}{_comparison(own, base, own.speed_up)}."
+
+
+def _against_rival(cell: CellSummary, own: SchemeSummary, found: Ratio) -> str:
+    rival = cell.scheme(found.against)
+    lead = "Coding lost to a simpler scheme" if _beaten(cell) else "Against the best simpler scheme"
+    return f"{lead}: {_comparison(own, rival, found)}."
+
+
+def _comparison(own: SchemeSummary, other: SchemeSummary, found: Ratio) -> str:
+    faster = found.ratio >= 1
+    factor, *ends = (
+        value if faster else 1 / value for value in (found.ratio, found.low, found.high) if value
+    )
+    interval = "95% interval {:.2f} to {:.2f}".format(*sorted(ends)) if ends else "too few rounds"
+    claim = f"was {factor:.2f}× as fast as" if faster else f"took {factor:.2f}× as long as"
+    return (
+        f"{own.label} {claim} {other.label} ({interval}), "
+        f"{duration(own.mean)} a round against {duration(other.mean)}"
+    )
+
+
+def _series(parts: list[str]) -> str:
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]

@@ -1,0 +1,121 @@
+"""`linsep bench`: run an experiment and write its report."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from linsep._cli import options, output
+
+if TYPE_CHECKING:
+    from linsep.benchmarks._experiment.cells import Cell
+    from linsep.benchmarks._experiment.writer import RunWriter
+
+
+@click.command(short_help="Compare schemes under stragglers, and write a report.")
+@click.argument("experiment", required=False)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the run.  [default: runs/ and the experiment's name]",
+)
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a key, such as rounds=500, stragglers.delay=1s or sweep.m=1,2,3. Repeatable.",
+)
+@options.address
+@click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
+@click.option("--dry-run", is_flag=True, help="Check the file, print its cells, and run nothing.")
+@click.option("--list", "listing", is_flag=True, help="List the shipped experiments.")
+@options.as_json
+def command(
+    experiment: str | None,
+    out: Path | None,
+    overrides: tuple[str, ...],
+    address: str | None,
+    overwrite: bool,
+    dry_run: bool,
+    listing: bool,
+    as_json: bool,
+) -> None:
+    """Run EXPERIMENT, a TOML file or the name of a shipped one, and write report.html.
+
+    Every scheme runs on the same workers under the same delays, and its values are checked against
+    the direct computation. If the run is cut short, the same command resumes it.
+
+    \b
+    Examples:
+      linsep bench quick
+      linsep bench heavy-tails --set rounds=500 --set sweep.stragglers.shape=1.1,2
+      linsep bench my.toml --out runs/cluster --address head:6379
+    """
+    if listing:
+        _list(as_json)
+        return
+    if experiment is None:
+        raise click.UsageError("name an experiment file, or a shipped one from --list")
+
+    from linsep._cli import summaries
+    from linsep.benchmarks._experiment.cells import prepare
+    from linsep.benchmarks._experiment.file import read_experiment
+    from linsep.benchmarks._experiment.writer import open_run
+    from linsep.benchmarks._report.report import Report
+
+    read = read_experiment(experiment, overrides)
+    manifest, cells = prepare(read)
+    if dry_run:
+        if as_json:
+            output.print_json({"cells": [summaries.forecast(cell) for cell in cells]})
+        else:
+            summaries.print_forecast(cells)
+        return
+    out = out or Path("runs", Path(experiment.strip()).stem)
+    cluster = (address or os.environ.get("RAY_ADDRESS") or "local") != "local"
+    with open_run(out, manifest, read.base, cluster=cluster, overwrite=overwrite) as writer:
+        _measure(cells, writer, address)
+        report = Report(out)
+        report.write()
+    if as_json:
+        output.print_json(report.summary())
+    else:
+        summaries.print_report(report)
+    if report.problem:
+        raise click.ClickException(report.problem)
+
+
+def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> None:
+    from linsep.benchmarks._experiment.runner import rounds_in, run_cells
+
+    total, kept = sum(map(rounds_in, cells)), len(writer.done)
+    start = f"Resuming {writer.path} after {kept:,} of" if kept else f"Writing to {writer.path}:"
+    click.echo(f"{start} {total:,} rounds", err=True)
+    try:
+        with output.progress("rounds", total) as advance:
+            advance(kept)
+            run_cells(cells, writer, advance, address=address)
+    except (KeyboardInterrupt, SystemExit):
+        click.echo(
+            f"{len(writer.done):,} of {total:,} rounds are kept. The same command resumes the run, "
+            f"and `linsep report {writer.path}` reports on it so far.",
+            err=True,
+        )
+        raise
+
+
+def _list(as_json: bool) -> None:
+    from linsep.benchmarks._experiment.file import read_experiment, shipped
+
+    found = {name: read_experiment(name) for name in shipped()}
+    if as_json:
+        output.print_json(
+            [{"name": n, "title": found[n].title, "file": str(p)} for n, p in shipped().items()]
+        )
+        return
+    width = max(map(len, found))
+    for name, experiment in found.items():
+        click.echo(f"{name:{width}}  {experiment.title}")

@@ -1,0 +1,74 @@
+"""A run's summary, and the plan of a run, as text for a terminal."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
+
+import click
+from rich.cells import cell_len
+
+from linsep.benchmarks._experiment.folder import REPORT
+from linsep.benchmarks._report import text, words
+
+if TYPE_CHECKING:
+    from linsep.benchmarks._experiment.cells import Cell
+    from linsep.benchmarks._report.report import Report
+
+_ROUNDS_SIMULATED = 200
+
+
+def print_report(report: "Report") -> None:
+    for cell in report.cells:
+        if cell.sweep:
+            click.secho(text.settings(cell.sweep), bold=True)
+        _print_table(text.table(cell))
+        for finding in (*words.findings(cell), words.conditions(cell)):
+            if finding != report.headline:
+                click.echo(finding)
+        click.echo()
+    click.secho(report.headline, bold=True)
+    for caution in report.cautions:
+        click.echo(f"Note: {caution}")
+    click.echo(f"Report: {report.folder.path / REPORT}")
+
+
+def forecast(cell: "Cell") -> dict[str, Any]:
+    """Describe a cell that has not run, with the simulator's mean over its first rounds."""
+    described = cell.info.model_dump(mode="json", exclude={"fingerprint", "drift"})
+    rounds = range(min(cell.info.rounds, _ROUNDS_SIMULATED))
+    for scheme in described["schemes"]:
+        times = [] if scheme["skipped"] else cell.simulate(scheme["label"], rounds)
+        finished = list(filter(math.isfinite, times))
+        scheme["simulated_mean"] = fmean(finished) if finished else None
+    return described
+
+
+def print_forecast(cells: Sequence["Cell"]) -> None:
+    total = 0.0
+    for index, cell in enumerate(cells):
+        info, schemes = cell.info, forecast(cell)["schemes"]
+        click.secho(f"Cell {index}: {text.settings(info.sweep)}".removesuffix(": "), bold=True)
+        keys = {"workers", "datasets", "field", "seed", "rounds"}
+        click.echo(f"{text.settings(info.model_dump(include=keys))}. Workload: {info.workload}.")
+        click.echo(words.conditions(info))
+        columns = ["label", "built", "responders", "m", "cost", "stored"]
+        rows = [["scheme", *columns[1:], "simulated"]]
+        for scheme in schemes:
+            entries = (str(scheme[column] or text.NOTHING) for column in columns)
+            rows.append([*entries, text.duration(scheme["simulated_mean"])])
+            total += (scheme["simulated_mean"] or 0) * (info.rounds + cell.settings.warmup)
+        _print_table(rows)
+        for scheme in info.schemes:
+            if scheme.skipped:
+                click.echo(f"{scheme.label} cannot be planned: {scheme.skipped}")
+        click.echo(f"This cell cannot run: {info.error}\n" if info.error else "")
+    click.echo(f"Injected time alone will take about {total:,.0f} s. Nothing was run.")
+
+
+def _print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Align the columns, and never wrap or shorten an entry."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for label, *figures in rows:
+        gaps = (" " * (w - cell_len(e)) for w, e in zip(widths, (label, *figures), strict=True))
+        click.echo("  ".join([label + next(gaps), *(next(gaps) + entry for entry in figures)]))
