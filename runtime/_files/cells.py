@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Literal
 
@@ -10,9 +10,10 @@ Mark = Literal[".", ","]
 """A decimal mark."""
 
 _SPACERS = "\u00a0\u202f\u2009'’"
-_PLAIN = str.maketrans(
-    {**dict.fromkeys("−–‐‑﹣－", "-"), **dict.fromkeys("\ufeff\u200b\u200e\u200f"), "⁄": "/"}
-)
+_PLAIN = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # Full-width forms.
+    **str.maketrans("−–‐‑﹣⁄", "-----/", "\ufeff\u200b\u200e\u200f"),
+}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _FRACTION = re.compile(r"[+-]?\d+ ?/ ?0*[1-9]\d*")
 _MISSING = {"", '""', "-", "--", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "null", "none"}
@@ -48,13 +49,11 @@ def spellings(cell: str) -> dict[Mark, str]:
     return found
 
 
-def decimal_mark(cells: Iterable[str]) -> Mark | None:
-    """Return the mark that these cells prove, or None if they prove none or both."""
-    proved: set[Mark] = set()
+def proofs(cells: Iterable[str]) -> Iterator[Mark]:
+    """Yield the mark of each cell that is a number under only one, as 1,5 and 1,234.0 are."""
     for cell in cells:
         if len(found := spellings(cell)) == 1:
-            proved.update(found)
-    return proved.pop() if len(proved) == 1 else None
+            yield from found
 
 
 def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
@@ -94,7 +93,7 @@ def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
 
 
 def is_number(cell: str) -> bool:
-    return cell.isdecimal() or bool(spellings(cell))
+    return cell.isdecimal() or bool(cell and spellings(cell))
 
 
 def is_missing(cell: str) -> bool:

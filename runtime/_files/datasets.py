@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
 from linsep.runtime._files.cells import key, listed
 from linsep.runtime._files.reader import check_no_total, read
-from linsep.runtime._files.table import LARGEST_EXACT_FLOAT, Table
+from linsep.runtime._files.table import Table, exact_limit
 
 _NOTES = ("readme", "license", "licence", "notes", "requirements")
 _UNREAD_DATA = (".xls", ".xlsm", ".ods", ".gz", ".zip", ".pkl", ".pickle", ".mat", ".h5", ".pt")
@@ -91,6 +92,10 @@ def _in_folder(folder: Path) -> list[Path]:
     datasets = list(filter(is_dataset_name, files))
     if not datasets:
         raise InputError(f"{folder} holds no dataset files ({', '.join(source.SUFFIXES)})")
+    stems = Counter(file.stem for file in datasets)
+    if twins := [file.name for file in datasets if stems[file.stem] > 1]:
+        message = f"{folder}: each of {listed(twins)} counts as a dataset; remove any copy"
+        warnings.warn(message, LinsepWarning, stacklevel=3)
     if unread := [f.name for f in files if f.suffix.lower() in _UNREAD_DATA and f.name[0] != "."]:
         message = f"{folder}: left out {listed(unread)}; linsep does not read that format"
         warnings.warn(message, LinsepWarning, stacklevel=3)
@@ -106,6 +111,9 @@ def _order(
     have, want = list(map(key, ours)), list(map(key, theirs))
     shared = set(have) & set(want)
     if all(a == b or not {a, b} & shared for a, b in zip(have, want, strict=False)):
+        if axis == "columns" and len(have) == len(want) > 1 and have != want:
+            message = f"{path} and {other} name their columns differently; they go by position"
+            warnings.warn(message, LinsepWarning, stacklevel=3)
         return slice(None)
     if not len(shared) == len(have) == len(want):
         if all(map(str.isdecimal, shared)):  # Overlapping indices of unrelated rows.
@@ -125,12 +133,10 @@ def _exact(path: Path, values: NDArray[Any]) -> NDArray[Any]:
         return values.astype(np.int64) if fits else values
     if values.dtype.kind not in "fO":
         return values
-    limit = (
-        LARGEST_EXACT_FLOAT if values.dtype == object else 2.0 ** (np.finfo(values.dtype).nmant + 1)
-    )
+    limit = exact_limit(values)
     if np.any((abs(values) >= limit) & (abs(values) != np.inf)):
         raise InputError(
-            f"{path} has numbers of {limit:.0f} or more among floats, which drop digits; for a "
+            f"{path} has numbers of {limit} or more among floats, which drop digits; for a "
             "finite field, save integers only"
         )
     if values.dtype == object:

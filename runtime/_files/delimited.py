@@ -14,7 +14,7 @@ from linsep.coding._errors import InputError
 from linsep.runtime._files import source
 from linsep.runtime._files.cells import is_name, is_number
 from linsep.runtime._files.layout import Layout, Row, find_layout, gather, take_head
-from linsep.runtime._files.table import LARGEST_EXACT_FLOAT, Table
+from linsep.runtime._files.table import Table, exact_limit
 from linsep.runtime._files.text import decoded
 
 _SAMPLE_LINES = 200
@@ -66,14 +66,15 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], separator: str) -> Itera
     def feed() -> Iterator[str]:
         for number, line in lines:
             taken.append((number, line))
-            yield line.replace("\t", " ").strip() if separator == " " else line.rstrip(" \n")
+            bare = line.replace("\t", " ").strip() if separator == " " else line.rstrip(" \n")
+            yield bare + "\n"
 
     try:
         for cells in csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True):
             number, line = taken[0]
             taken.clear()
             if any(cells := list(map(str.strip, cells))):
-                yield Row(number, cells, line[0] in ' "')
+                yield Row(number, cells, line)
             elif line.strip() == '""':  # How pandas writes a hole in a single column.
                 yield Row(number, ['""'])
     except csv.Error as error:
@@ -162,7 +163,7 @@ def _read_clean(
     if values.shape[1] != layout.width or not np.isfinite(values).all():
         return None
     if exact:
-        if abs(values).max() >= LARGEST_EXACT_FLOAT or (values % 1).any():
+        if abs(values).max() >= exact_limit(values) or (values % 1).any():
             return None
         values = values.astype(np.int64)
     return Table(path, layout.header, values, numbers, range(1, layout.width + 1))

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
-from linsep.runtime._files.cells import key, listed, shown
+from linsep.runtime._files.cells import is_number, key, listed, shown
 from linsep.runtime._files.reader import as_table, read
-from linsep.runtime._files.table import LARGEST_EXACT_FLOAT, Table
+from linsep.runtime._files.table import Table, exact_limit
 
 
 def read_demand(
@@ -27,21 +27,23 @@ def read_demand(
     datasets = [Path(name) for name in names or ()]
     aliases = _aliases(datasets)
     content = read(path, aliases, exact=exact)
-    if isinstance(content, Table):
-        table = content
-    else:
-        table = as_table(Path(path), np.atleast_2d(content))
+    table = content if isinstance(content, Table) else as_table(path, np.atleast_2d(content))
     if table.cells.shape[1] > 1 and table.holds_names(0):
         table = table.with_labels()
 
-    if (columns := _match(table, table.header, datasets, aliases)) is not None:
-        _check_others(table, columns)
-        values = table.matrix(columns, exact=exact, finite=True)
-    elif (rows := _match(table, table.labels, datasets, aliases)) is not None:
-        if len(table) > len(rows):
-            row = min(set(range(len(table))) - set(rows))
-            raise table.error(row, 0, "this row names no dataset; correct its label or delete it")
-        values = table.matrix(exact=exact, finite=True)[rows].T
+    header, labels = (
+        _places(table, titles, datasets, aliases) for titles in (table.header, table.labels)
+    )
+    named = header or any(name.lower().endswith(source.SUFFIXES) for name in table.names)
+    if datasets and named:
+        values = table.matrix(_columns(table, header, datasets), exact=exact, finite=True)
+    elif len(labels) == len(datasets) == len(table) > 1:
+        if table.header is None and len(table.names) == len(table):
+            raise InputError(
+                f"{table.path}: the row labels name the datasets, so a result may be a row or a "
+                "column; add a header that names either the datasets or the results"
+            )
+        values = table.matrix(exact=exact, finite=True)[[labels[k] for k in sorted(labels)]].T
     else:
         values = table.matrix(exact=exact, finite=True)
         if names is not None:
@@ -66,13 +68,13 @@ def _loose(name: str) -> str:
     return " ".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", key(name)))
 
 
-def _match(
+def _places(
     table: Table, titles: Sequence[str] | None, datasets: list[Path], aliases: dict[str, set[int]]
-) -> list[int] | None:
-    """Return where each dataset stands among the titles, or None if they name no dataset."""
-    if not datasets or titles is None:
-        return None
+) -> dict[int, int]:
+    """Map the datasets that the titles name to their positions."""
     places: dict[int, int] = {}
+    if titles is None or all(map(str.isdecimal, titles)):  # pandas' numbering names nothing.
+        return places
     for place, title in enumerate(titles):
         name = Path(title.replace("\\", "/")).name
         forms = key(title), key(name), _loose(name)
@@ -83,35 +85,31 @@ def _match(
         for k in meant:
             if places.setdefault(k, place) != place:
                 raise InputError(f"{table.path} names {datasets[k]} twice; name each dataset once")
-    if titles is table.labels and all(map(str.isdecimal, titles)):
-        return None  # A saved index, beside files that are called 0.npy, 1.npy and so on.
-    if not places and not any(title.lower().endswith(source.SUFFIXES) for title in titles):
-        return None
+    return places
+
+
+def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list[int]:
+    """Return each dataset's column. Others may hold remarks, but no weights that would be lost."""
     if missing := [dataset.name for k, dataset in enumerate(datasets) if k not in places]:
         raise InputError(
-            f"{table.path} names {listed(titles)}, but not {listed(missing)}; name every dataset, "
-            "with a weight of 0 to leave it out"
+            f"{table.path} has the columns {listed(table.names)}, but none for {listed(missing)}; "
+            "name every dataset, with a weight of 0 to leave it out"
         )
-    return [places[k] for k in range(len(datasets))]
-
-
-def _check_others(table: Table, columns: list[int]) -> None:
-    """Beside the datasets' columns there may be remarks, but no weights that would be lost."""
-    for column in sorted(set(range(len(table.names))) - set(columns)):
+    for column in sorted(set(range(len(table.names))) - set(places.values())):
         numbering = column == 0 and key(table.names[0]) in ("id", "no", "row", "demand", "index")
-        if not numbering and not table.holds_names(column):
+        if not numbering and any(is_number(str(cell)) for cell in table.cells[:, column]):
             problem = "this column names no dataset; correct its name or delete it"
             raise table.error(0, column, problem)
+    return [places[k] for k in range(len(datasets))]
 
 
 def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:
     rows, width = values.shape
     if width != len(datasets):
-        way_out = "write them in one row" if (rows, width) == (len(datasets), 1) else None
+        way_out = "; write them in one row" if (rows, width) == (len(datasets), 1) else ""
         raise InputError(
             f"{table.path}: the demand needs one column for each of the {len(datasets)} datasets "
-            f"({listed([dataset.name for dataset in datasets])}), got {width}"
-            + (f"; {way_out}" if way_out else "")
+            f"({listed([dataset.name for dataset in datasets])}), got {width}{way_out}"
         )
     stems = [dataset.stem for dataset in datasets]
     numbered = all(map(str.isdecimal, stems)) and table.header is None and min(rows, width) > 1
@@ -126,7 +124,7 @@ def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path])
 def _exact(table: Table, values: NDArray[Any]) -> NDArray[np.object_]:
     if values.dtype.kind != "f":
         return values.astype(object)
-    if abs(values).max() >= LARGEST_EXACT_FLOAT or np.any(values % 1):
+    if abs(values).max() >= exact_limit(values) or np.any(values % 1):
         raise InputError(
             f"{table.path} holds floats that are not exact integers; for a finite field save "
             "integers, or write fractions such as 1/3 in CSV"

@@ -4,22 +4,24 @@ The first rows of a file decide its layout. A row with a number in a column of n
 so that no numeric first row is lost; the few numeric headers are those that prove themselves.
 """
 
+import re
 import warnings
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files.cells import counts_from, is_name, is_number, key, shown
-from linsep.runtime._files.table import TEXT, Table
+from linsep.runtime._files.table import TEXT, Form, Table
 
 _HEAD_ROWS = 200
 _BLOCK_CELLS = 20_000
 _YEARS = range(1900, 2100)
+_REMARK = re.compile(r"(^|\s)-?\d+[.,]\d+($|\s)")  # "about 1.5" is no column name.
 
 
 class Row(NamedTuple):
@@ -27,8 +29,8 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
-    hanging: bool = False
-    """It starts with a space or a quote, as pandas and R start a header above an index."""
+    text: str = ""
+    """The line as it was written."""
 
     @property
     def width(self) -> int:
@@ -49,7 +51,7 @@ def take_head(rows: Iterator[Row]) -> list[Row]:
     for row in rows:
         head.append(row)
         cells += len(row.cells)
-        if len(head) >= (_HEAD_ROWS if cells < _BLOCK_CELLS else 4):
+        if len(head) >= (_HEAD_ROWS if cells < _BLOCK_CELLS else 8):
             break
     return head
 
@@ -60,6 +62,7 @@ def find_layout(path: Path, head: list[Row], expected: Collection[str], *, space
     `expected` holds the keys of names that the header may have. With `spaced`, the words of a
     title count as cells, so a line of the wrong width proves nothing.
     """
+    head = list(map(_regrouped, head)) if spaced else head
     numbered = [row for row in head if any(map(is_number, row.cells))]
     if not numbered:
         raise InputError(f"{path} holds no rows of numbers" if head else f"{path} is empty")
@@ -69,36 +72,21 @@ def find_layout(path: Path, head: list[Row], expected: Collection[str], *, space
     numeric = [c for c in range(width) if any(is_number(row.cells[c]) for row in typical[-5:])]
     head = _with_corner(head, typical, width, spaced)
 
-    start = next(
-        n
-        for n, row in enumerate(head)
-        if row is typical[-1] or _is_data(row, numeric, width, spaced)
-    )
-    first, below = head[start], head[start + 1 :]
-    if (
-        below
-        and not any(row.width == width for row in head[:start])
-        and _is_numeric_header(first, below, numeric)
-    ):
-        return Layout(tuple(first.cells[:width]), width, below)
-
-    header = _header(path, head[:start], first, width, expected, spaced)
+    start = _first_data(head, numeric, width, spaced)
+    above, first, below = head[:start], head[start], head[start + 1 :]
+    header = _header(path, above, first, width, expected, spaced)
     if header is None:
+        if below and _is_numeric_header(first, below, numeric):
+            return Layout(tuple(first.cells[:width]), width, below)
         _check_first_row(path, first, below)
         return Layout(None, width, head[start:])
     # Below the header, only a row of units is passed over.
-    data = [
-        row
-        for row in head
-        if row.line >= first.line or (row.line > header.line and not _has_names(row, numeric))
-    ]
+    between = [row for row in above if row.line > header.line and not _is_names(row, numeric)]
     width = max(width, header.width)
-    return Layout(tuple(_padded(header.cells, width)), width, data)
+    return Layout(tuple(_padded(header.cells, width)), width, between + head[start:])
 
 
-def gather(
-    path: Path, layout: Layout, rows: Iterable[Row], form: Literal["text", "semicolons", "typed"]
-) -> Table:
+def gather(path: Path, layout: Layout, rows: Iterable[Row], form: Form) -> Table:
     """Collect the data rows, a block at a time, since Python's strings are large."""
     width, lines = layout.width, array("q")
     blocks, block = [], []
@@ -106,7 +94,7 @@ def gather(
         cells = row.cells
         if len(cells) != width:
             if row.width > width or (len(cells) < width and form != "typed"):
-                raise _ragged(path, row, width)
+                raise _ragged(path, row, width, form)
             cells = _padded(cells, width)
         lines.append(row.line)
         block += cells
@@ -122,32 +110,58 @@ def gather(
     return Table(path, header, grid, lines, places, form)
 
 
+def _regrouped(row: Row) -> Row:
+    """Keep names with spaces whole, where wider gaps stand between the columns."""
+    cells = re.split(r"\s{2,}", row.text.strip())
+    fits = 1 < len(cells) < row.width and '"' not in row.text
+    return row._replace(cells=cells) if fits and all(map(is_name, cells)) else row
+
+
 def _with_corner(head: list[Row], typical: list[Row], width: int, spaced: bool) -> list[Row]:
     """Give a header that is one cell short the empty cell above its row labels."""
-    n = head.index(typical[0]) - 1
+    n = next((n for n, row in enumerate(head) if row.line == typical[0].line), 0) - 1
     if n < 0 or head[n].width != width - 1:
         return head
     above, labels = head[n], [row.cells[0] for row in typical]
     labelled = all(map(is_name, labels)) or counts_from(labels) in (0, 1)
-    if labelled and (
-        above.hanging or (width > 2 and not spaced and all(map(is_name, above.cells)))
-    ):
+    indented = spaced and above.text.startswith(" ")  # As pandas prints a frame.
+    named = all(map(is_name, above.cells)) and (width > 2 or '" ' in typical[0].text)
+    if labelled and (indented or (named and (not spaced or above.text.startswith('"')))):
         return [*head[:n], Row(above.line, ["", *above.cells]), *head[n + 1 :]]
     return head
 
 
-def _is_data(row: Row, numeric: list[int], width: int, spaced: bool) -> bool:
-    values = [row.cells[c] for c in numeric if c < len(row.cells) and row.cells[c]]
-    if spaced and is_name(row.cells[0]) and (numeric[0] == 0 or any(map(is_name, values))):
-        # A title with a number in it, such as "Survey of 2024", unless it passes for a row.
-        return row.width == width and not any(map(is_name, row.cells[1:])) and width > 1
-    if any(map(is_number, values)):
-        return True
-    return bool(values) and not any(map(is_name, values))
+def _first_data(head: list[Row], numeric: list[int], width: int, spaced: bool) -> int:
+    """Return where the data begin. A spoilt first row is data too, and so gets reported."""
+
+    def is_title(n: int) -> bool:
+        row, following = head[n], head[n + 1 : n + 2]
+        values = _values(row, numeric)
+        numbers, names = sum(map(is_number, values)), sum(map(is_name, values))
+        if not numbers or names > numbers:
+            return True
+        headed = any(r.width == width and _is_names(r, numeric) for r in following)
+        if not is_name(row.cells[0]):
+            return False
+        if row.width == width:
+            return spaced and headed and names > 0
+        return headed or (spaced and names > 0)
+
+    start = next((n for n in range(len(head)) if not is_title(n)), len(head) - 1)
+    while start and (values := _values(head[start - 1], numeric)):
+        if any(is_name(cell) and not (width == 1 and _REMARK.search(cell)) for cell in values):
+            break
+        start -= 1
+    return start
 
 
-def _has_names(row: Row, numeric: list[int]) -> bool:
-    return any(is_name(row.cells[c]) for c in numeric if c < len(row.cells))
+def _values(row: Row, numeric: list[int]) -> list[str]:
+    return [row.cells[c] for c in numeric if c < len(row.cells) and row.cells[c]]
+
+
+def _is_names(row: Row, numeric: list[int]) -> bool:
+    values = _values(row, numeric)
+    return any(map(is_name, values)) and not any(map(is_number, values))
 
 
 def _is_numeric_header(first: Row, below: list[Row], numeric: list[int]) -> bool:
@@ -159,7 +173,7 @@ def _is_numeric_header(first: Row, below: list[Row], numeric: list[int]) -> bool
         return False
     if cells[0]:
         convincing = len(numbers) > 2 or _has_float_column(below)
-        return start == 0 and convincing and _has_names(first, numeric)
+        return start == 0 and convincing and any(map(is_name, _values(first, numeric)))
     labels = [row.cells[0] for row in below]
     if all(map(is_name, labels)):
         return start in (0, 1) or start in _YEARS
@@ -217,10 +231,11 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return cells[:width] + [""] * (width - len(cells))
 
 
-def _ragged(path: Path, row: Row, width: int) -> InputError:
-    commas = "; for one column with decimal commas, add a first line sep=;"
+def _ragged(path: Path, row: Row, width: int, form: Form) -> InputError:
+    way_out = "correct the row, or delete it if it is not data"
+    if {width, row.width} == {1, 2} and form == "text":
+        way_out += "; for one column with decimal commas, add a first line sep=;"
     return InputError(
-        f"{path}, line {row.line}, column {min(row.width, width) + 1}: expected {width} "
-        f"value{'s' * (width > 1)} as in the other rows, found {row.width}; correct the row, or delete "
-        "it if it is not data" + (commas if {width, row.width} == {1, 2} else "")
+        f"{path}, line {row.line}, column {min(row.width, width) + 1}: the row has {row.width} "
+        f"value{'s' * (row.width > 1)} where others have {width}; {way_out}"
     )

@@ -51,7 +51,8 @@ def _check_size(path: Path, size: int) -> None:
 
 def _unpacked_size(metadata: Any) -> int:
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    widths = (max(8, column.length) for column in metadata.schema)
+    # A cell of text costs about 64 bytes on its way in, whatever its length.
+    widths = (c.length + 64 if "BYTE" in c.physical_type else 8 for c in metadata.schema)
     return int(max(metadata.num_rows * sum(widths), sum(g.total_byte_size for g in groups)))
 
 

@@ -55,19 +55,19 @@ def read(
 def read_table(path: source.PathLike, expected: Collection[str] = ()) -> Table:
     """Read named columns, without a saved index. `expected` names help to find the header."""
     content = read(path, {key(name) for name in expected})
-    table = content if isinstance(content, Table) else as_table(Path(path), content)
+    table = content if isinstance(content, Table) else as_table(path, content)
     check_no_total(table)
     return table
 
 
-def as_table(path: Path, values: NDArray[Any]) -> Table:
+def as_table(path: source.PathLike, values: NDArray[Any]) -> Table:
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         raise InputError(
             f"{path} must hold rows and columns of real numbers, got {values.dtype} of shape "
             f"{values.shape}"
         )
     rows, columns = values.shape
-    return Table(path, None, values, range(1, rows + 1), range(1, columns + 1), "typed")
+    return Table(Path(path), None, values, range(1, rows + 1), range(1, columns + 1), "typed")
 
 
 def check_no_total(table: Table) -> None:

@@ -49,7 +49,7 @@ def select(path: Path, kind: str, parts: Sequence[str], selector: str | None) ->
 def check_size(path: Path, size: int, limit: int, kind: str, way_out: str = "split it") -> None:
     if size > limit:
         raise InputError(
-            f"{path} holds {-(-size // MIB):,} MiB, above the limit of {limit // MIB:,} MiB "
+            f"{path} holds {size // MIB:,} MiB or more, past the limit of {limit // MIB:,} MiB "
             f"for {kind}; {way_out}"
         )
 
@@ -68,12 +68,18 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         if not (stat.S_ISREG(mode) or stat.S_ISFIFO(mode)):
             kind = "a folder" if stat.S_ISDIR(mode) else "a device"
             raise InputError(f"{path} is {kind}, where a file is needed")
-        with path.open("rb") as file:
+        with within_memory(path), path.open("rb") as file:
             yield file if file.seekable() else _drained(path, file)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    try:
+        yield
     except MemoryError:
         raise InputError(f"{path} does not fit in the memory that is left; split it") from None
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,9 +13,12 @@ from numpy.typing import NDArray
 from linsep.coding._errors import InputError
 from linsep.runtime._files import cells as spelling
 from linsep.runtime._files.cells import Mark, key, listed
+from linsep.runtime._files.source import within_memory
 
 TEXT = np.dtypes.StringDType()
-LARGEST_EXACT_FLOAT = 2**53
+
+Form = Literal["text", "semicolons", "typed"]
+"""typed: a workbook or Parquet, whose numbers say nothing about the decimal mark of its text."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +33,11 @@ class Table:
     """Each row's line in the file, from 1."""
     places: Sequence[int]
     """Each column's place in the file, from 1."""
-    form: Literal["text", "semicolons", "typed"] = "text"
-    """typed: a workbook or Parquet, whose numbers say nothing about the decimal mark of text."""
+    form: Form = "text"
     labels: tuple[str, ...] | None = None
     """Row labels or a saved index, once they are taken out of the cells."""
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The column names; without a header, "0", "1" and so on."""
         return self.header or tuple(map(str, range(self.cells.shape[1])))
@@ -65,27 +68,20 @@ class Table:
         return self.numbers(name)
 
     def numbers(self, name: str) -> NDArray[np.float64]:
-        """Return a column of finite floats, or raise with the line and column of the first other."""
+        """Return a column of finite floats, or raise with the place of a cell that is not."""
         return self.matrix([self.find(name)], finite=True)[:, 0]
 
     def matrix(
         self, columns: Sequence[int] | None = None, *, exact: bool = False, finite: bool = False
     ) -> NDArray[Any]:
         """Return columns as floats or, if `exact`, as int64 or Python ints and Fractions."""
-        cells = self.cells if columns is None else self.cells[:, columns]
-        chosen = range(cells.shape[1]) if columns is None else columns
-        if cells.dtype != TEXT:
-            values = cells if exact else cells.astype(np.float64, copy=False)
-        elif (cast := self._cast(cells, exact)) is not None:
-            values = cast
-        else:
-            values = np.empty(cells.shape, object if exact else np.float64)
-            for n, cell in enumerate(cells.flat):
-                try:
-                    values.flat[n] = spelling.parse(cell, self._mark, exact)
-                except ValueError as error:
-                    row, column = divmod(n, len(chosen))
-                    raise self.error(row, chosen[column], str(error)) from None
+        chosen = range(self.cells.shape[1]) if columns is None else columns
+        with within_memory(self.path):
+            cells = self.cells if columns is None else self.cells[:, columns]
+            if cells.dtype == TEXT:
+                values = self._parse(cells, chosen, exact)
+            else:
+                values = cells if exact else cells.astype(np.float64, copy=False)
         if finite and (bad := (values != values) | (abs(values) == np.inf)).any():
             row, column = divmod(int(bad.argmax()), len(chosen))
             word = "NaN" if np.isnan(values[row, column]) else "infinity"
@@ -126,29 +122,57 @@ class Table:
         return positions
 
     @cached_property
-    def _mark(self) -> Mark | None:
-        """The decimal mark that settles 1,234 and 1.234, if the other numbers show one."""
-        commas = self.cells[np.strings.find(self.cells, ",") >= 0]
-        if self.form != "semicolons" and not any(map(spelling.is_number, commas)):
-            return "."
-        if self.form == "typed":
-            return None
-        points = self.cells[np.strings.find(self.cells, ".") >= 0]
-        if len(commas) and len(points):
-            return spelling.decimal_mark(np.concatenate([commas, points]))
-        proofs = (spelling.decimal_mark([cell]) for cell in (commas if len(commas) else points))
-        return next(filter(None, proofs), None if len(commas) + len(points) else ".")
+    def _file_mark(self) -> Mark | None:
+        return _mark(self.cells, self.form)
 
-    def _cast(self, cells: NDArray[Any], exact: bool) -> NDArray[Any] | None:
-        """Convert plainly written numbers all at once. None leaves the cells to `parse`."""
-        # Python would read 1_2 as 12, and 1.234 with a decimal point whatever the file's mark.
-        barred = "_" if self._mark == "." else "_."
-        if any((np.strings.find(cells, character) >= 0).any() for character in barred):
-            return None
-        try:
-            plain = np.strings.replace(cells, ",", ".") if self._mark == "," else cells
-            with np.errstate(over="ignore"):
-                values = plain.astype(np.int64 if exact else np.float64)
-        except (ValueError, OverflowError):
-            return None
-        return None if np.isinf(values).any() else values
+    def _parse(self, cells: NDArray[Any], columns: Sequence[int], exact: bool) -> NDArray[Any]:
+        # Without semicolons, a "1,2" in some other column must not turn 1.234 into 1234.
+        mark = self._file_mark if self.form == "semicolons" else _mark(cells, self.form)
+        if (values := _cast(cells, mark, exact)) is not None:
+            return values
+        values = np.empty(cells.size, object if exact else np.float64)
+        for n, cell in enumerate(cells.reshape(-1)):
+            try:
+                values[n] = spelling.parse(cell, mark, exact)
+            except ValueError as error:
+                row, column = divmod(n, len(columns))
+                raise self.error(row, columns[column], str(error)) from None
+        return values.reshape(cells.shape)
+
+
+def exact_limit(values: NDArray[Any]) -> int:
+    """Return the size from which these floats, or else float64, no longer hold every integer."""
+    return 1 << (np.finfo(values.dtype if values.dtype.kind == "f" else np.float64).nmant + 1)
+
+
+def _containing(cells: NDArray[Any], character: str) -> NDArray[Any]:
+    return cells[np.strings.find(cells, character) >= 0]
+
+
+def _mark(cells: NDArray[Any], form: Form) -> Mark | None:
+    """Return the decimal mark that settles 1,234 and 1.234, if the other numbers show one."""
+    commas = _containing(cells, ",")
+    if form != "semicolons" and not any(map(spelling.is_number, commas)):
+        return "."
+    if form == "typed":
+        return None
+    points = _containing(cells, ".")
+    proofs = spelling.proofs(chain(commas, points))
+    if len(commas) and len(points):
+        marks = set(proofs)
+        return marks.pop() if len(marks) == 1 else None
+    return next(proofs, None if len(commas) + len(points) else ".")
+
+
+def _cast(cells: NDArray[Any], mark: Mark | None, exact: bool) -> NDArray[Any] | None:
+    """Convert plainly written numbers all at once. None leaves the cells to `parse`."""
+    # Python would read 1_2 as 12, and 1.234 with a decimal point whatever the file's mark.
+    if len(_containing(cells, "_")) or (mark != "." and len(_containing(cells, "."))):
+        return None
+    try:
+        plain = np.strings.replace(cells, ",", ".") if mark == "," else cells
+        with np.errstate(over="ignore"):
+            values = plain.astype(np.int64 if exact else np.float64)
+    except (ValueError, OverflowError):
+        return None
+    return None if np.isinf(values).any() else values

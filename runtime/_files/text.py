@@ -71,6 +71,9 @@ def _code_page(sample: bytes, expected: Collection[str]) -> str:
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", "replace")
+    if sum(not character.isascii() for character in as_utf8) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # Damaged, which reading it will report.
     names = [name for name in expected if not name.isascii()]
     for page in _CODE_PAGES if names else ():
         text = key(sample.decode(page, "replace"))

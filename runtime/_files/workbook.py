@@ -1,9 +1,9 @@
 """Excel workbooks, through openpyxl."""
 
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,6 +18,8 @@ MAX_CELLS = 20_000_000
 """Empty cells count: a sheet can hold billions of them in a few bytes."""
 _LAST_ROW = 2**20
 
+Values = Iterator[tuple[int, tuple[object, ...]]]
+
 
 def read_workbook(
     path: Path, file: BinaryIO, selector: str | None, expected: Collection[str]
@@ -30,39 +32,39 @@ def read_workbook(
 
     with source.parsing(path, "workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
-        with (
-            closing(load_workbook(file, read_only=True)) as written,
-            closing(load_workbook(file, read_only=True, data_only=True)) as computed,
-        ):
+        book = load_workbook(file, read_only=True)
+        computed = cache(lambda: load_workbook(file, read_only=True, data_only=True))
 
-            def rows_of(name: str) -> Iterator[Row]:
-                return _rows(path, written[name], computed[name])
+        def rows_of(name: str) -> Iterator[Row]:
+            return _rows(path, _values(book, name), lambda: _values(computed(), name))
 
-            names = [
-                sheet.title
-                for sheet in written.worksheets
-                if selector is not None
-                or (sheet.sheet_state == "visible" and _has_numbers(rows_of(sheet.title)))
-            ]
-            rows = rows_of(source.select(path, "sheet", names, selector))
-            head = take_head(rows)
-            margin = min((_indent(row) for row in head), default=0)
-            layout = find_layout(
-                path, [_moved(row, margin) for row in head], expected, spaced=False
-            )
-            rest = (_moved(row, margin) for row in rows)
-            table = gather(path, layout, chain(layout.data, rest), "typed")
+        names = [
+            sheet.title
+            for sheet in book.worksheets
+            if selector is not None
+            or (sheet.sheet_state == "visible" and _has_numbers(rows_of(sheet.title)))
+        ]
+        rows = rows_of(source.select(path, "sheet", names, selector))
+        head = take_head(rows)
+        margin = min(map(_indent, head), default=0)
+        layout = find_layout(path, [_moved(row, margin) for row in head], expected, spaced=False)
+        rest = (_moved(row, margin) for row in rows)
+        table = gather(path, layout, chain(layout.data, rest), "typed")
     return replace(table, places=[place + margin for place in table.places])
 
 
-def _rows(path: Path, written: Any, computed: Any) -> Iterator[Row]:
+def _values(book: Any, name: str) -> Values:
+    sheet = book[name]
+    sheet.reset_dimensions()  # Some programs declare a wrong size.
+    return enumerate(sheet.iter_rows(values_only=True), 1)
+
+
+def _rows(path: Path, written: Values, computed: Callable[[], Values]) -> Iterator[Row]:
     """Yield a sheet's rows. A formula gives its saved result, or itself if none was saved."""
-    written.reset_dimensions()  # Some programs declare a wrong size.
-    computed.reset_dimensions()
-    results = enumerate(computed.iter_rows(values_only=True), 1)
-    cells = widest = 0
-    for line, values in enumerate(written.iter_rows(values_only=True), 1):
-        if line > _LAST_ROW or (cells := cells + max(widest, len(values))) > MAX_CELLS:
+    results = None
+    cells = characters = widest = 0
+    for line, values in written:
+        if line > _LAST_ROW or (cells := cells + len(values)) > MAX_CELLS:
             raise InputError(
                 f"{path} spans more than the limit of {MAX_CELLS:,} cells; delete stray cells "
                 "far from the table, or save it as CSV"
@@ -70,10 +72,14 @@ def _rows(path: Path, written: Any, computed: Any) -> Iterator[Row]:
         if values.count(None) == len(values):
             continue
         widest = max(widest, len(values))
-        texts = list(map(_text, values))
-        if any(text.startswith("=") for text in texts):
+        cells += widest - len(values)
+        texts = ["" if value is None else _text(value) for value in values]
+        if any(text.startswith("=") for text in filter(None, texts)):
+            results = results or computed()
             saved = next(row for number, row in results if number == line)
             texts = [t if v is None else _text(v) for t, v in zip(texts, saved, strict=True)]
+        characters += sum(map(len, texts))  # One stored string can fill any number of cells.
+        source.check_size(path, characters, source.MAX_WORKBOOK_BYTES, "an unpacked workbook")
         if any(texts) and not texts[0].startswith("# "):
             yield Row(line, texts)
 
@@ -85,7 +91,7 @@ def _text(value: object) -> str:
         return f"{value!r}0" if repr(value)[-4:-3] == "." else repr(value)  # Never like 1.234.
     if type(value).__name__.endswith("Formula"):
         return "=formula"
-    return "" if value is None else str(value).strip()
+    return str(value).strip()
 
 
 def _has_numbers(rows: Iterator[Row]) -> bool:

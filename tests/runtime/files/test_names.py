@@ -1,0 +1,146 @@
+"""Folders, and the names in demands, datasets, tables and traces."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from linsep import InputError, LinsepWarning
+from linsep.runtime._files import (
+    find_datasets,
+    read_dataset,
+    read_demand,
+    read_labelled,
+    read_table,
+    read_trace,
+)
+
+FILES = [Path("shards/part1.csv"), Path("shards/part2.npy"), Path("shards/part10.csv")]
+
+
+def test_datasets_come_in_natural_order_without_strays(save, tmp_path):
+    names = ["part1.npy", "Part2.CSV", "part10.xlsx"]
+    strays = [".DS_Store", "._part1.npy", "~$part10.xlsx", "Thumbs.db", "README.txt", "f.py"]
+    paths = [save("", name) for name in names + strays]
+    (tmp_path / "old.csv").mkdir()
+    assert find_datasets([tmp_path]) == find_datasets(paths[2::-1]) == paths[:3]
+
+
+@pytest.mark.parametrize("name", ["part2.xls", "part2.csv.gz", "part1.npy"])
+def test_a_file_that_may_be_lost_or_counted_twice_gets_a_warning(save, tmp_path, name):
+    save("1", "part1.csv"), save("", name)
+    with pytest.warns(LinsepWarning, match=name):
+        find_datasets(tmp_path)
+
+
+def test_paths_that_give_no_datasets(save, tmp_path):
+    with pytest.raises(InputError, match="no dataset files"):
+        find_datasets([tmp_path])
+    with pytest.raises(InputError, match="no such file"):
+        find_datasets([tmp_path / "absent.csv"])
+    with pytest.raises(InputError, match="given twice"):
+        find_datasets([save("1"), tmp_path])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,2,3",
+        "a,b,c\n1,2,3",
+        ",0,1,2\n0,1,2,3",
+        "part10,part1,part2\n3,1,2",
+        " PART10.csv ,shards\\part1.csv,Part 02\n3,1,2",
+        "part 10  part 1  part 2\n3  1  2",
+        "# part10 part1 part2\n3 1 2",
+        "part10,part1,part2\nkg,m,s\n3,1,2",
+        "id,part10,part1,part2,remark\n7,3,1,2,checked",
+        "dataset,weight\npart10,3\npart1,1\npart2,2",
+    ],
+)
+def test_a_demand_goes_by_name_or_else_by_position(save, text):
+    assert read_demand(save(text), FILES).tolist() == [[1, 2, 3]]
+
+
+def test_names_tell_a_demand_s_code_page(save):
+    path = save("юг;ад\n2;1".encode("cp1251"))
+    assert read_demand(path, ["ад.csv", "юг.csv"]).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,2", "each of the 3 datasets.*got 2"),
+        ("1\n2\n3", "in one row"),
+        ("1,nan,3", "line 1, column 2: NaN"),
+        ("part1,part2,prat10\n1,2,3", "none for 'part10.csv'"),
+        ("a.csv,b.csv,c.csv\n1,2,3", "none for 'part1.csv'"),
+        ("part1,part2,part10,part11\n1,2,3,4", "column 4.*names no dataset"),
+        ("part1,part1.csv,part2\n1,2,3", "twice"),
+        ("part1,1,2,3\npart2,4,5,6\npart10,7,8,9", "a row or a column"),
+    ],
+)
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_demand_that_does_not_fit(save, text, cause, exact):
+    with pytest.raises(InputError, match=cause):
+        read_demand(save(text), FILES, exact)
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(save):
+    files = ["/data/may/a.csv", "/data/june/a.csv"]
+    with pytest.raises(InputError, match="write it in full"):
+        read_demand(save("a.csv,a.csv\n2,1"), files)
+    assert read_demand(save("june/a.csv,may/a.csv\n2,1"), files).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    "text", [",B ,a\nx,2,1\ny,4,3", ",a,b\ny,3,4\nx,1,2", "# b,a\n2,1\n4,3", "1,2\n3,4"]
+)
+def test_a_dataset_takes_the_order_of_another(save, text):
+    _, like = read_labelled(save(",a,b\nx,0,0\ny,0,0", "first.csv"))
+    assert read_dataset(save(text), like=like).tolist() == [[1, 2], [3, 4]]
+
+
+def test_datasets_with_other_columns(save):
+    _, like = read_labelled(save("a,b\n0,0", "first.csv"))
+    with pytest.raises(InputError, match=r"'b', 'c', but .*first\.csv has 'a', 'b'"):
+        read_dataset(save("b,c\n1,2"), like=like)
+    with pytest.warns(LinsepWarning, match="by position"):
+        assert read_dataset(save("c,d\n1,2"), like=like).tolist() == [1, 2]
+
+
+def test_a_table_s_columns(save):
+    table = read_table(save("Pets\n;Mass kg ;kind;age\n0;1,5;cat;1\n1;2,125;dog;NA\n"))
+    assert table.names == ("Mass kg", "kind", "age")
+    assert table.column(" masskg").tolist() == [1.5, 2.125]
+    assert table.column("KIND").tolist() == ["cat", "dog"]
+    with pytest.raises(InputError, match=r"line 4, column 4 \('age'\): 'NA' marks a missing"):
+        table.column("age")
+    with pytest.raises(InputError, match="line 3, column 3"):
+        table.numbers("kind")
+    with pytest.raises(InputError, match="no column 'size'; its columns are 'Mass kg'"):
+        table.column("size")
+
+
+def test_a_comma_in_another_column_does_not_make_thousands(save):
+    assert read_table(save('tags,x\n"1,2",1.234\n')).column("x").tolist() == [1.234]
+
+
+def test_a_trace_in_any_order_and_case(save):
+    text = "Seconds, host ,WORKER,round\n4,b,2,8\n1,a,1,7\ninf,a,1,8\n2,b,2,7\n"
+    assert read_trace(save(text)).tolist() == [[1, 2], [np.inf, 4]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("0,0,1\n0,1,1\n1,1,1", "no row for round 1, worker 0"),
+        ("0,0,1\n0,1,1\n1,0,1", "no row for round 1, worker 1"),
+        ("0,0,1\n0,1,1\n0,0,2", "line 4.*as on line 2"),
+        ("0,0,-1", "line 2, column 3"),
+        ("0,0,nan", "line 2, column 3"),
+        ("0,0.5,1", "line 2, column 2"),
+    ],
+)
+def test_a_trace_with_a_fault(save, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read_trace(save("round,worker,seconds\n" + rows))
