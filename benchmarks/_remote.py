@@ -3,8 +3,10 @@
 Whatever this module imports is loaded into every one of those processes, so it imports only NumPy.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -23,3 +25,29 @@ def window(dataset: tuple[NDArray[Any], int], x: int) -> NDArray[Any]:
     symbols, length = dataset
     offset = x % (symbols.shape[-1] - length + 1)
     return symbols[..., offset : offset + length]
+
+
+def entry(index: int, x: NDArray[Any]) -> Any:
+    """Return one entry of each of the column vectors in `x`."""
+    return x[index]
+
+
+def rotate(x: NDArray[Any], value: NDArray[Any]) -> NDArray[Any]:
+    """Move every entry of the vectors down by one, so that each round has another answer."""
+    return np.roll(x, 1, axis=0)
+
+
+def gram(block: NDArray[np.float64], x: object) -> NDArray[np.float64]:
+    return block.T @ block
+
+
+@dataclass(frozen=True)
+class RidgeFits:
+    """Solves one ridge regression per Gram matrix of the columns [features, ones, target]."""
+
+    l2: float
+
+    def __call__(self, x: object, grams: NDArray[np.float64]) -> NDArray[np.float64]:
+        penalty = self.l2 * np.eye(grams.shape[1] - 1)
+        penalty[-1, -1] = 0
+        return np.linalg.solve(grams[:, :-1, :-1] + penalty, grams[:, :-1, -1:])[..., 0]

@@ -11,6 +11,8 @@ from linsep.coding._accuracy import error_estimate
 from linsep.coding._design import Design
 from linsep.coding._errors import InputError
 
+TOLERANCE = 1e-8
+
 _ALL_UP_TO = 2000
 _RANDOM_SETS = 200
 _FEWEST_RANDOM_SETS = 8

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linsep.coding._accuracy import error_estimate, vanishing
-from linsep.coding._check import Check, mixes
+from linsep.coding._check import TOLERANCE, Check, mixes
 from linsep.coding._core import Factors
 from linsep.coding._design import Assignment, Decoder, Design
 from linsep.coding._encoder import Encoder, Reply, listed
@@ -57,7 +57,7 @@ class Code:
         reason: str,
         check: Check,
         seed: int,
-        tolerance: float,
+        tolerance: float = TOLERANCE,
     ) -> None:
         self.demand = demand
         self.datasets = sizes.datasets

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from linsep.coding._check import Check, Failure, check, checked_tolerance
+from linsep.coding._check import TOLERANCE, Check, Failure, check, checked_tolerance
 from linsep.coding._code import Code
 from linsep.coding._core import Undecodable
 from linsep.coding._design import Design
@@ -37,7 +37,7 @@ def plan(
     field: Any = "real",
     scheme: str = "auto",
     seed: int = 0,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
 ) -> Code:
     """Return a checked code that gives `demand @ messages` from any `responders` of `workers`.
 

@@ -1,7 +1,6 @@
 """The driver's hold on one master actor and its workers, which several pools may share."""
 
 import atexit
-import math
 import threading
 import time
 from collections import Counter
@@ -12,13 +11,13 @@ from typing import Any
 
 import psutil
 import ray
-from ray.exceptions import GetTimeoutError, RayActorError, RayError
+from ray.exceptions import RayActorError, RayError
 
 from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
 from linsep.runtime._master import TURN, Master
 from linsep.runtime._protocol import Identity, Job, Outcome, Request, pack, unpack, warn
 from linsep.runtime._ray import placement
-from linsep.runtime._ray.local import wait_for_exit
+from linsep.runtime._ray.local import end_processes
 from linsep.runtime._ray.session import connected
 from linsep.runtime._records import Record
 from linsep.runtime._sealed import INLINE_BYTES, Sealed
@@ -184,8 +183,8 @@ class Crew:
                 added[job] = master.add_job.remote(job, self._jobs[job])
         if (adding := added[job]) is not None:
             try:
-                ray.get(adding, timeout=_left(deadline))
-            except GetTimeoutError:
+                _result(adding, deadline)
+            except TimeoutError:
                 raise RoundTimeoutError("the master did not start by the deadline") from None
             except RayError as error:
                 raise self._lose(master, error) from None
@@ -204,8 +203,8 @@ class Crew:
 
     def _get(self, call: "ray.ObjectRef[Any]", master: Any, deadline: float) -> Any:
         try:
-            return ray.get(call, timeout=_left(deadline + _GRACE))
-        except GetTimeoutError as error:
+            return _result(call, deadline + _GRACE)
+        except TimeoutError as error:
             self._lose(master, error)
             raise RoundTimeoutError(
                 "the master did not answer by the deadline: it is frozen or overloaded, "
@@ -214,7 +213,7 @@ class Crew:
         except RayError as error:
             raise self._lose(master, error) from None
 
-    def _lose(self, master: Any, error: RayError) -> RoundError:
+    def _lose(self, master: Any, error: Exception) -> RoundError:
         with self._members:
             if self._master is master and not self._ended:
                 self._dismiss()
@@ -242,10 +241,7 @@ class Crew:
         if master is not None:
             ray.kill(master)
         processes, self._processes = self._processes, []
-        for process in processes:
-            with suppress(psutil.Error):
-                process.kill()
-        wait_for_exit(processes)
+        end_processes(processes, patience=1.0)
 
     def _leave(self, job: int) -> None:
         with self._members:
@@ -277,5 +273,6 @@ class Crew:
                 self._dismiss()
 
 
-def _left(deadline: float) -> float | None:
-    return None if deadline == math.inf else max(deadline - time.monotonic(), 0.001)
+def _result(call: "ray.ObjectRef[Any]", deadline: float) -> Any:
+    """Wait for a call. `ray.get` would replace what a signal handler raises meanwhile."""
+    return call.future().result(min(max(deadline - time.monotonic(), 0.001), threading.TIMEOUT_MAX))

@@ -1,10 +1,14 @@
-"""The jobs that an experiment can time. A new workload is one file here and one line below."""
+"""The jobs that an experiment can time. A new workload is one file here and one entry below."""
 
+from linsep.benchmarks._workloads import function, gradient, gram, synthetic, transform
 from linsep.benchmarks._workloads.base import Settings, Workload
-from linsep.benchmarks._workloads.synthetic import Synthetic
 
 __all__ = ["WORKLOADS", "Settings", "Workload"]
 
 WORKLOADS: dict[str, type[Settings]] = {
-    "synthetic": Synthetic,
+    "gradient": gradient.GradientDescent,
+    "gram": gram.GramFits,
+    "transform": transform.Transform,
+    "synthetic": synthetic.Synthetic,
+    "function": function.Function,
 }

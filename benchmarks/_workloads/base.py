@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from linsep.benchmarks._remote import keep
-from linsep.coding._fields.base import Field
+from linsep.coding._fields import Field
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,7 +7,8 @@ from pydantic import PositiveInt
 
 from linsep.benchmarks._remote import count, window
 from linsep.benchmarks._workloads.base import Settings, Workload
-from linsep.coding._fields.base import Field
+from linsep.benchmarks._workloads.numbers import arithmetic, random_demand, random_messages
+from linsep.coding._fields import Field
 
 # The messages change from round to round, so that a stale reply would give a wrong value.
 _OFFSETS = 61
@@ -21,11 +22,11 @@ class Synthetic(Settings):
 
     def build(self, datasets: int, field: Field, seed: int, base: Path) -> Workload:
         rng = np.random.default_rng(seed)
-        demand = field.random((self.demands, datasets), rng)
-        symbols = field.random((datasets, self.length + _OFFSETS - 1), rng)
-        product = field.matmul(demand, symbols)
+        demand = random_demand(field, self.demands, datasets, rng)
+        symbols = random_messages(field, (datasets, self.length + _OFFSETS - 1), rng)
+        product = arithmetic(field).matmul(demand, symbols)
         return Workload(
-            description=f"{self.demands} random combinations of {self.length:,} symbols",
+            description=f"random messages of {self.length:,} symbols, random demand",
             demand=demand,
             datasets=[(row, self.length) for row in symbols],
             compute=window,

@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import tempfile
+import time
 from contextlib import ExitStack, suppress
 
 import psutil
@@ -65,22 +66,26 @@ def _stop(folder: str) -> None:
     try:
         ray.shutdown(wait_for_processes=True)
     finally:
-        for process in started:
-            with suppress(psutil.Error):
-                process.kill()
-        wait_for_exit(started)
+        end_processes(started, patience=0.0)
 
 
-def wait_for_exit(processes: list[psutil.Process], seconds: float = 5.0) -> None:
-    """Wait until the processes have ended. A zombie has: its parent may never collect it."""
-    for _ in range(round(seconds / 0.02)):
-        processes = [process for process in processes if _runs(process)]
-        if not processes:
-            return
-        psutil.wait_procs(processes, timeout=0.02)
+def end_processes(processes: list[psutil.Process], patience: float) -> None:
+    """Give processes of ours `patience` seconds to end, then kill those that are left."""
+    for process in _wait_for_exit(processes, patience):
+        with suppress(psutil.Error):
+            process.kill()
+    _wait_for_exit(processes, 5.0)
+
+
+def _wait_for_exit(processes: list[psutil.Process], seconds: float) -> list[psutil.Process]:
+    deadline = time.monotonic() + seconds
+    while (processes := list(filter(_runs, processes))) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return processes
 
 
 def _runs(process: psutil.Process) -> bool:
+    """A zombie has ended, though its parent may never collect it."""
     try:
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:

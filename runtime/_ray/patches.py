@@ -43,23 +43,21 @@ def prepare_driver(undo: ExitStack) -> None:
     undo.callback(forget_token)
 
 
-def keep_sigterm_handler(undo: ExitStack) -> None:
-    """Make SIGTERM unwind the program, so that pools close, unless it has a handler already."""
-    if threading.current_thread() is not threading.main_thread():
-        return
-    if signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        return
+def set_sigterm_handler(*, connected: bool) -> None:
+    """While connected, make SIGTERM unwind the program, so that pools close.
 
-    def unwind(number: int, frame: object) -> None:
-        sys.exit(128 + number)
+    A handler of the program's own stays. It is set anew, because Ray's core puts one that prints
+    a crash report in front of it on connecting, and removes both on leaving.
+    """
+    handler = signal.getsignal(signal.SIGTERM)
+    if threading.current_thread() is threading.main_thread() and handler is not None:
+        if handler in (signal.SIG_DFL, _unwind):
+            handler = _unwind if connected else signal.SIG_DFL
+        signal.signal(signal.SIGTERM, handler)
 
-    def restore() -> None:
-        on_main = threading.current_thread() is threading.main_thread()
-        if on_main and signal.getsignal(signal.SIGTERM) is unwind:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
-    signal.signal(signal.SIGTERM, unwind)
-    undo.callback(restore)
+def _unwind(number: int, frame: object) -> None:
+    sys.exit(128 + number)
 
 
 def _print_to_stderr(data: dict[str, Any], ignore_prefix: bool) -> None:

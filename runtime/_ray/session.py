@@ -30,11 +30,11 @@ class _Session:
         self._ending = threading.Event()
         self._started: Future[None] = Future()
         self._ended: Future[None] = Future()
-        self._signals = ExitStack()
-        patches.keep_sigterm_handler(self._signals)
+        patches.set_sigterm_handler(connected=True)
         try:
             threading.Thread(target=self._live, args=(deadline,), daemon=True).start()
             self._started.result()
+            patches.set_sigterm_handler(connected=True)
         except BaseException:
             self.end()
             raise
@@ -58,7 +58,7 @@ class _Session:
     def end(self) -> None:
         self._ending.set()
         wait([self._ended])
-        self._signals.close()
+        patches.set_sigterm_handler(connected=False)
 
 
 _lock = threading.Lock()

@@ -116,9 +116,9 @@ def test_frozen_workers_collect_no_queue_and_catch_up(pool, tmp_path):
 
 
 def test_too_many_frozen_workers_are_named_at_the_deadline(pool):
-    with frozen(*(status.pid for status in pool.status()[1:])):
-        with pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off"):
-            check(pool, 1.0, timeout=1)
+    named = pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off")
+    with frozen(*(status.pid for status in pool.status()[1:])), named:
+        check(pool, 1.0, timeout=1)
     check(pool, 4.0)
 
 
@@ -162,5 +162,5 @@ def test_closing_ends_every_process_even_a_frozen_one(host):
 
 
 def test_resources_that_a_private_ray_lacks_are_refused(host):
-    with pytest.raises(linsep.ClusterError, match="4 workers each want 2 lasers.*room for 0"):
+    with pytest.raises(linsep.ClusterError, match=r"4 workers each want 2 lasers.*room for 0"):
         Pool(CODE, DATA, resources={"lasers": 2})

@@ -91,7 +91,10 @@ def test_a_signal_keeps_the_finished_records_and_leaves_nothing_running(tmp_path
             program.send_signal(number)
         output, errors = program.communicate()
     assert output == "[0, 1, 2]\n", errors
-    assert program.returncode in (-number, 128 + number)
+    if number == signal.SIGINT:
+        assert errors.rstrip().endswith("KeyboardInterrupt")
+    else:
+        assert (program.returncode, errors) == (143, "")
     assert len(family) > 4
     assert not running(family)
 

@@ -1,0 +1,72 @@
+"""What one choice of responders and m would take."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from linsep.benchmarks._advice.job import Job
+from linsep.benchmarks._simulator import Pace, threshold_times
+from linsep.runtime._stragglers import Times
+
+TOLERATED_FAILURES = 0.001
+"""A choice that fails in a larger share of the rounds ranks after all that do not."""
+_BATCHES = 20
+_CACHED_NUMBERS = 2**15
+
+
+class Choice(NamedTuple):
+    """Times are seconds, and inf where there is no finite value."""
+
+    responders: int
+    m: int
+    coded: bool
+    held: int
+    """Datasets on the busiest worker."""
+    cost: Fraction
+    mean: float
+    """Of the rounds that finish."""
+    error: float
+    """The standard error of `mean` that comes from the number of simulated rounds."""
+    p99: float
+    failed: float
+    """The share of rounds in which too many workers crashed."""
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better. Of choices that differ only by rounding, the least redundant wins."""
+        failed = self.failed if self.failed > TOLERATED_FAILURES else 0.0
+        return failed, float(f"{self.mean:.10g}"), self.m - self.responders, float(self.cost)
+
+
+def estimate(job: Job, pace: Pace, responders: int, m: int) -> Choice:
+    load, cost = job.load(responders, m)
+    step = math.ceil(_CACHED_NUMBERS / job.workers)
+    blocks = (pace.rows(start, start + step) for start in range(0, len(pace.delay), step))
+    times = np.concatenate([threshold_times(rows, load, responders, job.shared) for rows in blocks])
+    finished = times[np.isfinite(times)]
+    spare = job.workers - responders
+    # The k-th largest of some power-law times has a mean only if k times the power exceeds 1.
+    has_mean = finished.size > 0 and job.tail * (spare + 1) > 1
+    rank = math.ceil(0.99 * times.size) - 1
+    return Choice(
+        responders,
+        m,
+        coded=spare + m > 1,
+        held=int(load.datasets.max()),
+        cost=cost,
+        mean=float(finished.mean()) if has_mean else math.inf,
+        error=_standard_error(finished) if has_mean else math.inf,
+        p99=float(np.partition(times, rank)[rank]),
+        failed=1 - finished.size / times.size,
+    )
+
+
+def _standard_error(times: Times) -> float:
+    """From the means of batches, since bursts make neighbouring rounds alike."""
+    count = min(_BATCHES, times.size)
+    if count < 2:
+        return math.inf
+    means = times[: times.size // count * count].reshape(count, -1).mean(axis=1)
+    return float(means.std(ddof=1) / math.sqrt(count))

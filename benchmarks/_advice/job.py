@@ -1,0 +1,94 @@
+"""The job that advice is asked for: what each choice asks of the workers, and how slow they are."""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from linsep.benchmarks._advice.recordings import Recording
+from linsep.benchmarks._simulator import Load, Pace, draw_pace
+from linsep.coding._bounds import costs
+from linsep.coding._errors import InputError
+from linsep.runtime._emulation import Emulation
+from linsep.runtime._stragglers import Model, stragglers
+from linsep.runtime._stragglers.chance import uniform
+
+MOST_WORKERS = 50_000
+MOST_DATASETS = 10**9
+
+
+@dataclass(frozen=True)
+class Job:
+    """The times of `delay`, `emulation` and `recording` add up."""
+
+    workers: int
+    datasets: int
+    demands: int = 1
+    message_bytes: int | None = None
+    delay: Model = field(default_factory=lambda: stragglers(None))
+    emulation: Emulation = field(default_factory=Emulation)
+    recording: Recording | None = None
+
+    def __post_init__(self) -> None:
+        for name, value, most in [
+            ("--workers", self.workers, MOST_WORKERS),
+            ("--datasets", self.datasets, MOST_DATASETS),
+            ("--demands", self.demands, self.datasets),
+        ]:
+            if not 1 <= value <= most:
+                raise InputError(f"{name} must be from 1 to {most:,}; got {value}")
+        self.delay.check(self.workers)
+        self.emulation.check(self.workers)
+        slowest = min(self.emulation.master_rate, self.emulation.worker_rates(self.workers).min())
+        if self.message_bytes is None and math.isfinite(slowest):
+            raise InputError("--message-size must be given with a link rate; got none")
+
+    @property
+    def shared(self) -> float:
+        """Seconds that a whole message takes on the master's link."""
+        return (self.message_bytes or 0) / self.emulation.master_rate
+
+    @property
+    def tail(self) -> float:
+        """The power of the heaviest tail among the models."""
+        return min(self.delay._tail, self.emulation._compute._tail, self.emulation._send._tail)
+
+    def load(self, responders: int, m: int) -> tuple[Load, Fraction]:
+        """Return the tasks of the cheapest code for a generic demand, and its cost in messages."""
+        share, extra = divmod(self.datasets, self.workers)
+        span = self.workers - responders + m
+        held = np.full(self.workers, float(share * span))
+        if extra:
+            larger = np.cumsum(np.arange(-1, 2 * self.workers) % self.workers < extra)
+            held += larger[span : span + self.workers] - larger[: self.workers]
+        if span == 1:
+            messages = np.minimum(held, self.demands)
+            return Load(held, messages), Fraction(int(messages.sum()))
+        cost = costs(
+            datasets=self.datasets,
+            workers=self.workers,
+            responders=responders,
+            demands=self.demands,
+            m=m,
+        ).optimal
+        return Load(held, np.full(self.workers, float(cost / responders))), cost
+
+    def pace(self, rounds: int, seed: int) -> Pace:
+        numbers, size = range(rounds), self.message_bytes or 0
+        pace = draw_pace(numbers, self.workers, self.delay, self.emulation, size, seed)
+        if (recording := self.recording) is None:
+            return pace
+        rows = (np.arange(rounds) % recording.rounds)[:, None]
+        columns = np.arange(self.workers)
+        if self.workers != recording.workers:
+            picks = uniform(f"{seed}/resample", numbers, self.workers)
+            columns = (picks * recording.workers).astype(np.intp)
+        scales = (
+            1.0,
+            1.0 if recording.datasets else self.workers / self.datasets,
+            size / recording.message_bytes if recording.message_bytes else 1.0,
+        )
+        for total, recorded, scale in zip(pace, recording.pace, scales, strict=True):
+            total += scale * recorded[rows, columns]
+        return pace

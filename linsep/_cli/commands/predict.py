@@ -1,0 +1,53 @@
+"""`linsep predict`: a saved model applied to a table."""
+
+import csv
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from linsep._cli import options, output
+
+_FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command()
+@click.argument("model_file", metavar="MODEL", type=_FILE)
+@click.argument("table", type=_FILE)
+@options.as_json
+def command(model_file: Path, table: Path, as_json: bool) -> None:
+    """Apply a model that `linsep train` saved to the rows of a table.
+
+    It prints CSV with a line for each row: the prediction and, for classes, its probability.
+    Columns are found by name, and those that the model does not use are ignored.
+
+    \b
+    Example:
+      linsep predict wine.model.json new-wines.csv > predictions.csv
+    """
+    from linsep.benchmarks._training.model import Model
+    from linsep.runtime._files import read_table
+
+    model = Model.load(model_file)
+    values = model.predict(read_table(table, [column.name for column in model.columns]))
+    columns: dict[str, list[Any]] = {"prediction": values[:, 0].tolist()}
+    if model.classes is not None:
+        names = model.classes if as_json else [_as_text(name) for name in model.classes]
+        columns["prediction"] = [names[index] for index in values.argmax(axis=1)]
+        columns["probability"] = values.max(axis=1).tolist()
+    rows = zip(*columns.values(), strict=True)
+    if as_json:
+        output.print_json([dict(zip(columns, row, strict=True)) for row in rows])
+    else:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(rows)
+
+
+def _as_text(name: str) -> str:
+    """Keep a spreadsheet from running a class name as a formula."""
+    from linsep.runtime._files.cells import is_number
+
+    is_formula = len(name) > 1 and name[0] in "=+-@" and not is_number(name)
+    return f"'{name}" if is_formula else name

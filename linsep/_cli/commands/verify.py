@@ -1,0 +1,137 @@
+"""`linsep verify`: repeat the numerical check of the paper's appendix."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from linsep._cli import options, output
+
+if TYPE_CHECKING:
+    from linsep.coding._fields import Field
+    from linsep.coding._sizes import Sizes
+
+_MOST_WORKERS = 64
+_MOST_DATASETS = 256
+
+
+@click.command()
+@click.option(
+    "--up-to",
+    type=click.IntRange(1, _MOST_WORKERS),
+    required=True,
+    metavar="N",
+    help="The most workers.",
+)
+@click.option(
+    "--from", "first", type=click.IntRange(1), default=1, metavar="N", help="The fewest workers."
+)
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    default=["aligned", "paper"],
+    metavar="NAME",
+    help="A scheme to verify; may be repeated.",
+)
+@click.option(
+    "--group", type=click.IntRange(1), default=1, metavar="G", help="Datasets per worker, K/N."
+)
+@click.option(
+    "--sample",
+    type=click.IntRange(1),
+    metavar="COUNT",
+    help="Try this many parameter sets, drawn at random, instead of all.",
+)
+@click.option(
+    "--random-sets",
+    type=click.IntRange(0),
+    default=32,
+    metavar="COUNT",
+    help="Responder sets to try besides the N with adjacent stragglers; all, if that covers them.",
+)
+@click.option("--field", default="2147483647", metavar="FIELD", help="A prime power, or real.")
+@options.seed
+@options.as_json
+def command(
+    up_to: int,
+    first: int,
+    schemes: tuple[str, ...],
+    group: int,
+    sample: int | None,
+    random_sets: int,
+    field: str,
+    seed: int,
+    as_json: bool,
+) -> int:
+    """Check that schemes decode at their stated cost.
+
+    For every N, N_r, m and K_c that a scheme claims, this builds it once for a random demand,
+    with no fallback, tries it on responder sets, and decodes real messages. The exit status is 1
+    if any parameter set fails.
+
+    \b
+    Examples:
+      linsep verify --up-to 8
+      linsep verify --from 21 --up-to 40 --sample 50 --scheme aligned
+    """
+    import numpy as np
+
+    from linsep.coding._errors import InputError
+    from linsep.coding._fields import resolve_field
+    from linsep.coding._fields.fixed_point import FixedPointField
+    from linsep.coding._schemes import SCHEMES, scheme_name
+    from linsep.coding._sizes import whole
+    from linsep.coding._verify import parameter_sets
+
+    names = dict.fromkeys(scheme_name(scheme, list(SCHEMES)) for scheme in schemes)
+    whole(first, "--from", 1, up_to, " (--up-to)")
+    whole(group, "--group", 1, _MOST_DATASETS // up_to, f" (at most {_MOST_DATASETS} datasets)")
+    arithmetic = resolve_field(field)
+    if isinstance(arithmetic, FixedPointField):
+        raise InputError(f"--field must be a prime power or real; got {field!r}")
+
+    reports = []
+    for name in names:
+        sets = list(parameter_sets(name, range(first, up_to + 1), group))
+        if sample is not None and sample < len(sets):
+            drawn = np.random.default_rng(seed).choice(len(sets), sample, replace=False)
+            sets = [sets[i] for i in sorted(drawn)]
+        reports.append(report := _verify(name, sets, arithmetic, seed, random_sets))
+        if not as_json:
+            _print(report, arithmetic.name)
+    failed = any(report["failures"] for report in reports)
+    if as_json:
+        output.print_json(
+            {"passed": not failed, "field": arithmetic.name, "seed": seed, "schemes": reports}
+        )
+    return int(failed)
+
+
+def _verify(
+    scheme: str, sets: list["Sizes"], field: "Field", seed: int, random_sets: int
+) -> dict[str, Any]:
+    from linsep.coding._schemes import SCHEMES
+    from linsep.coding._verify import failure_of
+
+    failures, skipped = [], []
+    with output.progress(scheme, len(sets)) as advance:
+        for sizes in sets:
+            if obstacle := SCHEMES[scheme].obstacle(sizes):
+                skipped.append({**asdict(sizes), "reason": obstacle})
+            elif failure := failure_of(scheme, sizes, field, seed, random_sets):
+                failures.append({**asdict(sizes), "reason": failure})
+            advance(1)
+    checked = len(sets) - len(skipped)
+    return {"scheme": scheme, "checked": checked, "failures": failures, "skipped": skipped}
+
+
+def _print(report: dict[str, Any], field: str) -> None:
+    line = "{scheme} FAILED at K={datasets} N={workers} N_r={responders} m={m} K_c={demands}: "
+    for failure in report["failures"]:
+        click.echo(line.format(**report, **failure) + failure["reason"])
+    passed, skipped = report["checked"] - len(report["failures"]), len(report["skipped"])
+    click.echo(
+        f"{report['scheme']}: {passed:,} of {report['checked']:,} parameter sets passed in {field}"
+        + (f"; {skipped:,} more are past the size limits and were not built" if skipped else "")
+    )

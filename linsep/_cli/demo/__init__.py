@@ -1,0 +1,1 @@
+"""The demo: `story` runs the jobs, and `view` draws them."""

@@ -1,0 +1,108 @@
+"""What `linsep run` leaves: the result file and a summary."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.filesize import decimal
+
+from linsep._cli.job import Job, same_file
+from linsep.coding._code import Code
+from linsep.coding._errors import InputError
+from linsep.coding._fields import Array
+from linsep.runtime import _files
+from linsep.runtime._records import Result
+
+
+def check_out(out: Path, job: Job) -> None:
+    """Refuse an output that could not be written, or that would spoil this run or the next."""
+    if out.suffix.lower() not in (".npy", ".csv"):
+        raise InputError(f"--out must end in .npy or .csv; got {out}")
+    _files.check_writable(out)
+    if any(same_file(out, file) for file in job.inputs):
+        raise InputError(f"--out must not overwrite an input; got {out}; write it elsewhere")
+    for place in (out, out.resolve()):
+        if _files.is_dataset_name(place) and any(same_file(place.parent, f) for f in job.folders):
+            raise InputError(
+                f"--out must lie outside the --data folder, or the next run would read it as a "
+                f"dataset; got {out}"
+            )
+    if job.exact and job.field.dtype == object and not _is_csv(out):
+        raise InputError(
+            f"--out must end in .csv, since .npy cannot hold the numbers of {job.field}; got {out}"
+        )
+
+
+def write_result(out: Path, value: Array) -> None:
+    """Write .npy, or CSV with every digit: the matrices of several results one below the other."""
+    with _files.write_atomically(out) as file:
+        if not _is_csv(out):
+            np.save(file, value, allow_pickle=False)
+            return
+        for row in value.reshape(-1, value.shape[-1] if value.ndim > 1 else 1):
+            file.write(",".join(map(repr, row.tolist())).encode() + b"\n")
+
+
+def summarise(
+    files: Sequence[Path], code: Code, result: Result, stragglers: str, out: Path
+) -> dict[str, Any]:
+    """Return what --json prints."""
+    attempts = result.attempts
+    return {
+        "format_version": 1,
+        "out": str(out),
+        "shape": list(result.value.shape),
+        "datasets": list(map(str, files)),
+        "scheme": code.scheme,
+        "field": code.field.name,
+        "workers": code.workers,
+        "responders": code.responders,
+        "m": code.m,
+        "seed": code.seed,
+        "cost": float(code.cost),
+        "answered": [a.worker for a in attempts if a.worker not in result.late],
+        "late": list(result.late),
+        "bytes_received": result.bytes_received,
+        "seconds": result.seconds,
+        "error_estimate": result.error_estimate,
+        "stragglers": stragglers,
+        "injected_delays": [
+            {"worker": a.worker, "seconds": None if math.isinf(delay) else delay}
+            for a in attempts
+            if (delay := a.injected_delay) > 0
+        ],
+    }
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """Return the summary as a few aligned lines."""
+    delays = [
+        f"worker {d['worker']} " + ("crashed" if d["seconds"] is None else f"{d['seconds']:.3g} s")
+        for d in summary["injected_delays"]
+    ]
+    names = [Path(file).name for file in summary["datasets"]]
+    lines = {
+        "Datasets": f"{len(names)}: {_some(names, 6)}",
+        "Scheme": "{scheme}, field {field}, any {responders} of {workers} workers, m = {m}".format_map(
+            summary
+        ),
+        "Cost": f"{summary['cost']:.4g} times the size of one message",
+        "Answered": _some(summary["answered"], 32),
+        "Late": _some(summary["late"], 32),
+        "Injected": f"{_some(delays, 6)} ({summary['stragglers']})" if delays else "no delays",
+        "Received": decimal(summary["bytes_received"]),
+        "Time": f"{summary['seconds']:.3f} s for the round, without starting Ray",
+        "Result": f"{summary['out']}, shape {tuple(summary['shape'])}",
+    }
+    return "\n".join(f"{label:<10}{text}" for label, text in lines.items())
+
+
+def _some(items: Sequence[object], most: int) -> str:
+    shown = items if len(items) <= most else [*items[: most - 2], "...", items[-1]]
+    return ", ".join(map(str, shown)) or "none"
+
+
+def _is_csv(out: Path) -> bool:
+    return out.suffix.lower() == ".csv"

@@ -1,0 +1,59 @@
+"""What `linsep train` reports."""
+
+from pathlib import Path
+from typing import Any
+
+from linsep.benchmarks._training.fit import Fit, held_out_scores
+from linsep.benchmarks._training.problem import Problem
+from linsep.coding._code import Code
+
+
+def summarise(
+    rows: int, problem: Problem, fit: Fit, code: Code, stragglers: str, out: Path
+) -> dict[str, Any]:
+    objective, held_out = problem.objective, len(problem.held_out.targets)
+    error = "(prediction - target)^2 / 2" if problem.classes is None else "-log P(true class)"
+    return {
+        "format_version": 1,
+        "model": objective.kind,
+        "target": problem.target,
+        "classes": problem.classes,
+        "features": len(fit.weights) - 1,
+        "training_rows": objective.rows,
+        "held_out_rows": held_out,
+        "skipped_rows": rows - objective.rows - held_out,
+        "objective": f"(sum over training rows of {error} + l2 / 2 * |weights|^2) / training_rows",
+        "l2": objective.l2,
+        "loss": objective.loss(problem.training, fit.weights),
+        **held_out_scores(problem, fit.weights),
+        "converged": fit.converged,
+        "rounds": fit.rounds,
+        "seconds": fit.seconds,
+        "scheme": code.scheme,
+        "workers": code.workers,
+        "responders": code.responders,
+        "m": code.m,
+        "stragglers": stragglers,
+        "out": str(out),
+    }
+
+
+def describe(summary: dict[str, Any]) -> str:
+    classes = f", {len(summary['classes'])} classes" if summary["classes"] else ""
+    lines = {
+        "model": "{model} regression of {target!r} on {features:,} features" + classes,
+        "rows": "{training_rows:,} for training, {held_out_rows:,} held out"
+        + (", {skipped_rows:,} incomplete and skipped" if summary["skipped_rows"] else ""),
+        "code": "{scheme}, {responders} of {workers} workers needed, m = {m}",
+        "rounds": "{rounds:,} in {seconds:.2f} s, "
+        + ("converged" if summary["converged"] else "not converged"),
+    }
+    if summary["stragglers"] != "none":
+        lines["injected"] = "{stragglers}"
+    lines["loss"] = "{loss:.6g} on the training rows, with the penalty"
+    if summary["held_out_rows"] and classes:
+        lines["accuracy"] = "{accuracy:.1%} on the held-out rows"
+    elif summary["held_out_rows"]:
+        lines["error"] = "{rmse:.6g} on the held-out rows (root mean square)"
+    lines["saved"] = "{out}"
+    return "\n".join(f"{name:<10}{text.format(**summary)}" for name, text in lines.items())

@@ -1,0 +1,107 @@
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from linsep import Backups, Emulation, InputError, plan, stragglers
+from linsep.benchmarks._simulator import Load, draw_pace, simulate, threshold_times
+
+LENGTH = 120
+MESSAGE_BYTES = 8 * LENGTH
+
+
+def code(held, payloads, responders):
+    """A code with tasks of any size, which decodes from any `responders` replies."""
+    return SimpleNamespace(
+        workers=len(held),
+        assignment=[range(count) for count in held],
+        field=SimpleNamespace(dtype=np.float64),
+        decodable=lambda workers: len(workers) >= responders,
+        payload_bytes=lambda worker, length: payloads[worker],
+    )
+
+
+UNCODED = code([1] * 4, [MESSAGE_BYTES] * 4, 4)
+
+
+def test_a_round_ends_with_the_last_reply_that_it_needs():
+    delay = stragglers("pareto:scale=1,shape=1")
+    times = simulate(plan(np.ones(6), 6, 4, scheme="aligned"), 1, range(3, 9), delay=delay, seed=7)
+    assert times.tolist() == [sorted(delay.draw(round, 6, 7))[3] for round in range(3, 9)]
+
+
+def test_every_kind_of_injected_time_adds_up():
+    emulation = Emulation(compute=0.1, send=10, worker_rate=MESSAGE_BYTES / 1000)
+    times = simulate(plan(np.ones(6), 6, 5, 2), LENGTH, 1, delay=0.01, emulation=emulation)
+    assert times == pytest.approx([0.01 + 3 * 0.1 + 10 / 2 + 1000 / 2])
+
+
+def test_the_masters_link_takes_the_cost_of_the_code():
+    emulation = Emulation(master_rate=MESSAGE_BYTES)
+    assert simulate(plan(np.ones(6), 6, 5, 2), LENGTH, 1, emulation=emulation) == [5 / 2]
+
+
+def test_repetition_is_done_once_every_group_is_covered():
+    repetition = plan(np.ones(4), 4, 3, scheme="repetition")
+    twin = next(n for n in (1, 2, 3) if repetition.assignment[n] == repetition.assignment[0])
+    other = min({1, 2, 3} - {twin})
+    assert simulate(repetition, 1, 1, delay=f"fixed:workers=0,{other},delay=5") == [0]
+    assert simulate(repetition, 1, 1, delay=f"fixed:workers=0,{twin},delay=5") == [5]
+
+
+@pytest.mark.parametrize(
+    ("delays", "finish"),
+    [
+        ([1, 1, 1, 9], 1.5 + 1),  # due at 1.5 × the median; worker 2 pays its own delay again
+        ([1, 1, 1, 2], 2),  # the original wins
+        ([1, 1, 4, 9], 4 + 4),  # only worker 2 holds task 3, and it is busy until 4
+        ([1, 1, 1, math.inf], 1.5 + 1),
+        ([1, 1, math.inf, math.inf], math.inf),
+    ],
+)
+def test_backup_copies(delays, finish):
+    times = simulate(UNCODED, LENGTH, 1, delay=lambda _, n: delays[n], backups=Backups())
+    assert times == [finish]
+
+
+def test_a_backup_copy_does_the_late_task_at_its_own_workers_pace():
+    uneven = code([1, 1, 1, 5], [MESSAGE_BYTES] * 4, 4)
+    emulation = Emulation(compute="speeds:time=1,slowdown=2,2,1,100")
+    assert simulate(uneven, LENGTH, 1, emulation=emulation, backups=Backups()) == [1.5 * 2 + 5]
+
+
+def test_failed_rounds_take_for_ever():
+    assert simulate(UNCODED, 1, 2, delay="crash:workers=0,round=1").tolist() == [0, math.inf]
+    times = simulate(UNCODED, 1, 3, delay=lambda round, _: round, timeout=1.5)
+    assert times.tolist() == [0, 1, math.inf]
+
+
+def test_models_are_checked_against_the_code():
+    with pytest.raises(InputError, match="from 0 to 3; got 4"):
+        simulate(UNCODED, 1, 1, delay="fixed:workers=4,delay=1")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_many_rounds_at_once_take_as_long_as_event_by_event(seed):
+    rng = np.random.default_rng(seed)
+    workers = int(rng.integers(1, 12))
+    responders = int(rng.integers(1, workers + 1))
+    held, payloads = rng.integers(0, 5, workers), rng.integers(0, 3000, workers)
+    delay = "pareto:scale=0.1,shape=1.2+crash:probability=0.05"
+    emulation = Emulation(
+        "lognormal:median=1,sigma=1",
+        "shifted-exp:shift=0.5,mean=1",
+        rng.uniform(500, 5000, workers),
+        [None, 300, 1500, 10_000][seed % 4],
+    )
+    events = simulate(
+        code(held, payloads, responders), LENGTH, 30, delay=delay, emulation=emulation, seed=seed
+    )
+    at_once = threshold_times(
+        draw_pace(range(30), workers, delay, emulation, MESSAGE_BYTES, seed),
+        Load(held, payloads / MESSAGE_BYTES),
+        responders,
+        MESSAGE_BYTES / emulation.master_rate,
+    )
+    np.testing.assert_allclose(at_once, events, rtol=1e-12)

@@ -1,0 +1,201 @@
+"""`linsep run`. Most runs borrow the workers of `host`, so that they open at once."""
+
+import json
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linsep
+from linsep._cli.main import run
+
+SHAPE = "--workers 3 --responders 2"
+FUNCTIONS = """
+def gram(rows): return rows.T @ rows
+def project(rows, x): return (rows @ x).sum(keepdims=True)
+def doubled(rows, factor=2): return factor * rows
+def needs_three(a, b, c): return a
+def shorter(rows): return rows[: 1 + int(rows[0] > 2)]
+def fussy(rows): return rows if rows[0] != 5 else 1 / 0
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    for name, text in {"part1": "1,2", "part2": "3,4", "part10": "5,6"}.items():
+        Path(f"data/{name}.csv").write_text(text)
+    Path("f.py").write_text(FUNCTIONS)
+
+
+@pytest.fixture
+def succeeds(host, monkeypatch, capsys):
+    monkeypatch.setattr(linsep, "Pool", partial(linsep.Pool, share=host))
+
+    def succeeds(line):
+        status = run(["run", *line.split()])
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return printed
+
+    return succeeds
+
+
+def test_gram_matrices_of_digits_despite_a_straggler(succeeds):
+    from sklearn.datasets import load_digits
+
+    shards = np.array_split(load_digits().data, 12)
+    Path("digits").mkdir()
+    Path("digits/.DS_Store").write_bytes(b"\0\0\0\1Bud1")
+    for k, shard in enumerate(shards):
+        if k % 2:
+            np.save(f"digits/part{k}.npy", shard)
+        else:
+            np.savetxt(f"digits/part{k}.csv", shard, fmt="%d", delimiter=",")
+    demand = np.random.default_rng(0).normal(size=(2, 12))
+    np.savetxt("demand.csv", demand, delimiter=",")
+
+    printed = succeeds(
+        "--data digits --demand demand.csv --function f.py:gram --workers 4 --responders 3 -m 2 "
+        "--stragglers fixed:workers=1,delay=1000 --out gram.npy --json"
+    )
+    expected = np.tensordot(demand, [shard.T @ shard for shard in shards], 1)
+    np.testing.assert_allclose(np.load("gram.npy"), expected, atol=1e-9 * abs(expected).max())
+    summary = json.loads(printed.out)
+    assert (summary["answered"], summary["late"]) == ([0, 2, 3], [1])
+    assert summary["injected_delays"] == [{"worker": 1, "seconds": 1000}]
+    assert summary["bytes_received"] == pytest.approx(summary["cost"] * 64 * 64 * 8, rel=0.01)
+
+
+def test_the_installed_command_sums_a_glob():
+    line = f"run --data data/part1.csv data/part10.csv data/part2.csv {SHAPE} --out sum.npy"
+    command = [sys.executable, "-m", "linsep", *line.split(), "--stragglers"]
+    done = subprocess.run([*command, "fixed:workers=0,delay=99"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "Starting 3 workers on Ray\n")
+    np.testing.assert_allclose(np.load("sum.npy"), [[9, 12]])
+    summary = dict(line.split(maxsplit=1) for line in done.stdout.splitlines())
+    assert summary["Datasets"] == "3: part1.csv, part2.csv, part10.csv"
+    assert (summary["Answered"], summary["Late"]) == ("1, 2", "0")
+    assert summary["Injected"].startswith("worker 0 99 s")
+
+
+@pytest.mark.parametrize("where", ["", "--load-on-workers"])
+def test_columns_and_weights_go_by_name(succeeds, where):
+    Path("data/part2.csv").write_text("a,b\n3,4")
+    Path("data/part10.csv").write_text("B;A\n6;5")
+    Path("data/weights.csv").write_text("part10,part1,part2\n100,1,10\n1,0,0")
+    printed = succeeds(f"--data data --demand data/weights.csv {SHAPE} --out out.csv {where}")
+    np.testing.assert_allclose(np.loadtxt("out.csv", delimiter=","), [[531, 642], [5, 6]])
+    assert "weights.csv is the --demand file" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("function", "value"), [("project --x x.csv", [[102]]), ("doubled", [[18, 24]])]
+)
+def test_the_second_argument(succeeds, function, value):
+    Path("x.csv").write_text("10\n1\n")
+    succeeds(f"--data data --function f.py:{function} {SHAPE} --out out.npy")
+    np.testing.assert_allclose(np.load("out.npy"), value)
+
+
+@pytest.mark.parametrize("prime", [2**61 - 1, 2**127 - 1])
+def test_a_large_field_is_exact(succeeds, prime):
+    Path("data/part1.csv").write_text(f"{prime - 2},{2**53 + 1}")
+    Path("demand.csv").write_text(f"{prime - 3},1/3,1")
+    succeeds(f"--data data --demand demand.csv --field {prime} {SHAPE} --out out.csv")
+    third = pow(3, -1, prime)
+    expected = [6 + 1 + 5, (-3 * (2**53 + 1) + 4 * third + 6) % prime]
+    assert Path("out.csv").read_text() == f"{expected[0]},{expected[1]}\n"
+
+
+@pytest.mark.usefixtures("succeeds")
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [("shorter", ["shape", "dataset 0"]), ("fussy", ["part10.csv", "ZeroDivisionError"])],
+)
+def test_a_failed_round_keeps_the_old_result(capsys, function, words):
+    Path("out.npy").write_text("old")
+    assert run(f"run --data data --function f.py:{function} {SHAPE} --out out.npy".split()) == 1
+    error = capsys.readouterr().err
+    assert all(word in error for word in words), error
+    assert Path("out.npy").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("line", "content", "cause"),
+    [
+        ("--responders 4", "", "responders"),
+        ("--workers 0", "", "workers"),
+        ("-m 0", "", "m must"),
+        ("-m 3", "", "m must"),
+        ("--demand in.csv", "1,2", "3 datasets"),
+        ("--demand in.csv", "1,nan,3", "in.csv, line 1, column 2: NaN"),
+        ("--demand absent.csv", "", "absent.csv"),
+        ("--data absent", "", "absent"),
+        ("--function absent.py:f", "", "absent.py"),
+        ("--function f.py:absent", "", "absent"),
+        ("--function f.py", "", "file.py:name"),
+        ("--function f.py:needs_three", "", "(a, b, c)"),
+        ("--function f.py:gram --x in.csv", "1", "--x"),
+        ("--x in.csv", "1", "--function"),
+        ("--stragglers sloth:delay=1", "", "sloth"),
+        ("--stragglers random:count=4,delay=1", "", "count"),
+        ("--field 6", "", "field"),
+        ("--scheme magic", "", "magic"),
+        ("--timeout 0", "", "--timeout"),
+        ("--start-timeout soon", "", "--start-timeout"),
+        ("--cpus -1", "", "cpus"),
+        ("--resources GPU", "", "NAME=AMOUNT"),
+        ("--data in.csv", "1,2,3", "data/part1.csv has (2,) and in.csv has (3,)"),
+        ("--data in.csv --load-on-workers", "1,2,3", "in.csv has (3,)"),
+        ("--data in.csv", "1,inf", "in.csv, line 1, column 2: infinity"),
+        ("--data in.csv --field 7", "1,0.5", "in.csv"),
+        ("--demand in.csv in.csv", "1,2,3", "extra argument"),
+        ("--out out.xlsx", "", ".npy or .csv"),
+        ("--out absent/out.npy", "", "does not exist"),
+        ("--out data/out.npy", "", "the next run"),
+        ("--out data/../data/part1.csv", "", "overwrite"),
+        ("--demand in.csv --out in.csv", "1,2,3", "overwrite"),
+        (f"--field {2**127 - 1}", "", "must end in .csv"),
+    ],
+)
+def test_bad_input_is_one_line_before_ray_starts(monkeypatch, capsys, line, content, cause):
+    def files():
+        return {path: path.read_bytes() for path in Path().rglob("*.*") if path.suffix != ".pyc"}
+
+    monkeypatch.setattr(linsep, "Pool", lambda *_, **__: pytest.fail("a pool was opened"))
+    Path("in.csv").write_text(content)
+    before = files()
+    assert run(f"run --data data {SHAPE} --out out.npy {line}".split()) == 2
+    out, error = capsys.readouterr()
+    assert (out, error.count("\n")) == ("", 1)
+    assert cause in error
+    assert files() == before
+
+
+def test_cluster_options_reach_the_pool(monkeypatch):
+    def refuse(code, datasets, compute, delay, address, **settings):
+        seen.update(settings, address=address, datasets={type(dataset) for dataset in datasets})
+        raise linsep.ClusterError("no such cluster")
+
+    seen = {}
+    monkeypatch.setattr(linsep, "Pool", refuse)
+    line = (
+        f"run --data data {SHAPE} --out out.npy --address head:6379 --cpus 2 --resources GPU=0.5 "
+        "--resources disk=1 --start-timeout 1min --timeout 500ms --seed 7 --load-on-workers"
+    )
+    assert run(line.split()) == 1
+    assert seen == {
+        "address": "head:6379",
+        "cpus": 2,
+        "resources": {"GPU": 0.5, "disk": 1},
+        "start_timeout": 60,
+        "timeout": 0.5,
+        "seed": 7,
+        "datasets": {linsep.Loader},
+    }
+    assert not Path("out.npy").exists()

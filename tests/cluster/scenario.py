@@ -1,0 +1,109 @@
+"""Runs jobs on four nodes, breaks two of them, and prints what happened as JSON."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+import warnings
+
+import numpy as np
+from hosts import ADDRESS, Cluster, sh
+
+import linsep
+
+LENGTH = 30_000  # Replies cross the network through the object store.
+
+
+def command(*arguments, **variables):
+    done = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | variables)
+    return {"status": done.returncode, "output": done.stdout + done.stderr}
+
+
+def commands(cluster):
+    """Use the command line, with a function and data that only the head can see."""
+    os.chdir(cluster.private)
+    (cluster.private / "data").mkdir()
+    for k in range(4):
+        np.save(f"data/part{k}.npy", np.arange(3) + k)
+    (cluster.private / "sibling.py").write_text("def twice(a):\n    return 2 * a\n")
+    (cluster.private / "f.py").write_text(
+        "def f(dataset, x):\n    from sibling import twice\n    return twice(dataset)\n"
+    )
+    job = "linsep run --data data --function f.py:f --workers 4 --responders 3".split()
+    joining = [*job, "--address", ADDRESS, "--out", "sum.npy"]
+    seen = {
+        "wrong token": command(*joining, RAY_AUTH_TOKEN="0" * 64),
+        "wrong port": command(*job, "--address", "127.0.0.1:8265", "--out", "sum.npy"),
+        "too many cpus": command(*joining, "--cpus", "3", "--start-timeout", "10"),
+        "run": command(*joining, "--cpus", "1"),
+    }
+    seen["value"] = np.load("sum.npy").tolist()
+    submit = "ray job submit --address http://127.0.0.1:8265 --working-dir . --".split()
+    seen["submit"] = command(*submit, *job, "--out", cluster.private / "submitted.npy")
+    seen["submitted value"] = np.load("submitted.npy").tolist()
+    return seen
+
+
+def faults(cluster):
+    def dataset(k):
+        return np.random.default_rng(k).normal(size=LENGTH)
+
+    def compute(dataset, x):
+        time.sleep(0.01)
+        return dataset * x
+
+    demand = np.random.default_rng(0).normal(size=(2, 8))
+    expected = demand @ np.array([dataset(k) for k in range(8)])
+    errors, seconds, used = [], [], []
+
+    def run(pool):
+        x = len(errors) + 1
+        result = pool.run(x, timeout=60)
+        errors.append(float(np.abs(result.value / x - expected).max()))
+        seconds.append(result.seconds)
+        used.append(result.responders)
+
+    code = linsep.plan(demand, workers=8, responders=4, m=2)
+    loaders = [linsep.Loader(dataset, k) for k in range(8)]
+    with linsep.Pool(code, loaders, compute, address=ADDRESS) as pool:
+        before = [status.node for status in pool.status()]
+        killed, cut = sorted(cluster.nodes)[:2]
+        for round in range(60):
+            if round in (20, 40):
+                fault = (cluster.kill, [killed]) if round == 20 else (cluster.cut, [cut])
+                threading.Timer(0.03, *fault).start()
+            run(pool)
+        deadline = time.monotonic() + 240
+        while time.monotonic() < deadline and any(
+            status.node in (killed, cut) or status.state == "starting" for status in pool.status()
+        ):
+            run(pool)
+        after = [status.node for status in pool.status()]
+        # Only the replacements may answer this job.
+        replaced = [n for n in range(8) if before[n] in (killed, cut)]
+        with linsep.Pool(
+            code, loaders, compute, lambda round, n: 3600 * (n not in replaced), share=pool
+        ) as job:
+            run(job)
+        with linsep.Pool(linsep.plan([1] * 8, 8, 7), range(8), share=pool):
+            pass
+    return {
+        "before": before,
+        "after": after,
+        "broken": [killed, cut],
+        "errors": errors,
+        "slowest round": max(seconds),
+        "replaced": replaced,
+        "last responders": sorted(used[-1]),
+    }
+
+
+if __name__ == "__main__":
+    cluster = Cluster(nodes=4)
+    seen = {"routes": sh("ip route").splitlines(), **commands(cluster)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", linsep.LinsepWarning)
+        seen |= faults(cluster)
+    json.dump(seen | {"warnings": [str(warning.message) for warning in caught]}, sys.stdout)
