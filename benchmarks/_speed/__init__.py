@@ -1,0 +1,1 @@
+"""The speed table: each figure beside its baseline, measured in one run."""
