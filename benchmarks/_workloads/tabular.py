@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from linsep.benchmarks._training.objective import Kind
 from linsep.benchmarks._training.problem import Problem, prepare
@@ -12,13 +12,15 @@ from linsep.benchmarks._workloads.base import Settings
 from linsep.coding._errors import InputError, suggestion
 from linsep.runtime._files import read_table
 
+_Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
 
 class Tabular(Settings):
     data: str = "digits"
     """One of scikit-learn's shipped data sets, or the path of a table."""
     target: str = TARGET
-    drop: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
+    drop: _Names = ()
+    categorical: _Names = ()
     skip_incomplete: bool = False
     l2: Annotated[float, Field(gt=0)] = 1.0
 
