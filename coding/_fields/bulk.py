@@ -1,7 +1,7 @@
 """Cutting long rows into pieces, and sharing their columns among threads."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,10 +16,18 @@ _PRODUCTS_PER_THREAD = 2**22
 _max_threads = ContextVar("max_threads", default=8)
 
 
-def pieces(messages: Iterable[Array], count: int, width: int) -> list[Array]:
+def pieces(messages: Sequence[Array], count: int, width: int) -> list[Array]:
     """Return `count` views in the order of a worker's coefficients. The last may be short."""
-    held = list(messages)
-    return [m[j * width : (j + 1) * width] for j in range(count // len(held)) for m in held]
+    return [m[j * width : (j + 1) * width] for j in range(count // len(messages)) for m in messages]
+
+
+def output(out: Array | None, shape: tuple[int, int], dtype: np.dtype[np.generic]) -> Array:
+    """Return an array for a product to fill: `out` if there is one, having checked that it fits."""
+    if out is None:
+        return np.empty(shape, dtype)
+    if out.shape != shape or out.dtype != dtype or not (out.flags.c_contiguous and out.flags["W"]):
+        raise ValueError(f"out must be writable, contiguous {dtype} of shape {shape}")
+    return out
 
 
 def blocks(matrix: Array, sources: Sequence[Array], dtype: np.dtype[np.generic]) -> list[Array]:

@@ -1,18 +1,17 @@
 """What all finite fields share: reading integers, and linear algebra from row reduction."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
+from copy import copy
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from linsep.coding._errors import InputError
 from linsep.coding._fields import bulk, inputs
-from linsep.coding._fields.base import Array, Field
-
-# Symbols gathered at a time by the fields that have no kernel.
-_BLOCK = 2**15
+from linsep.coding._fields.base import SLAB, Array, Binding, Field
+from linsep.coding._fields.kernels.calls import Kernels
 
 
 class FiniteField(Field):
@@ -20,10 +19,12 @@ class FiniteField(Field):
 
     `modulus` is the irreducible polynomial, in the same form. Results are galois arrays if
     `primitive_element` is given: it names the user's class, which a worker must not unpickle.
+    Products and row reduction run in `_kernels`, or in NumPy where a field has none.
     """
 
     exact = True
     order: int
+    _kernels: Kernels | None = None
 
     def __init__(
         self, prime: int, degree: int = 1, modulus: int = 0, primitive_element: int | None = None
@@ -42,8 +43,15 @@ class FiniteField(Field):
             -(-(self.order - 1).bit_length() // 8) if self.dtype == object else self.dtype.itemsize
         )
 
+    def bind(self, demand: object) -> Binding:
+        matrix, field = self.matrix(demand, "demand"), self
+        if (given := inputs.galois_class(demand)) and self._primitive_element is None:
+            field = copy(self)
+            field._primitive_element = int(given.primitive_element)
+        return Binding(field, matrix, matrix)
+
     def matrix(self, values: object, name: str) -> Array:
-        return self._elements(inputs.as_matrix(self._integers(values, name), name), name).copy()
+        return self._checked(inputs.as_matrix(self._numbers(values, name), name), name).copy()
 
     def random(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> Array:
         if self.dtype != object:
@@ -55,6 +63,9 @@ class FiniteField(Field):
 
     def matmul(self, a: Array, b: Array) -> Array:
         product = self.zeros((len(a), b.shape[1]))
+        if self._kernels and product.size and len(b):
+            rows = bulk.blocks(a, [b.astype(self.dtype, copy=False)], self.dtype)
+            return self._kernels.combine(a, rows, product)
         for column, row in zip(a.T, b, strict=True):
             product = self.add(product, self.multiply(column[:, None], row))
         return product
@@ -87,48 +98,71 @@ class FiniteField(Field):
     def inverse(self, a: Array) -> Array | None:
         return self.solve(a, self.eye(len(a)))
 
-    def symbols(self, message: object, dataset: int) -> Array:
-        name = inputs.message_name(dataset)
-        return self._elements(self._integers(message, name), name).ravel()
-
-    def _encode(self, coefficients: Array, messages: Mapping[int, Array], width: int) -> Array:
-        rows = bulk.pieces(messages.values(), coefficients.shape[1], width)
-        payload = np.empty((len(coefficients), width), self.dtype)
-        self._product(coefficients, rows, payload, 0, width)
-        return payload
-
-    def combine(self, matrix: Array, sources: Sequence[Array]) -> Array:
+    def combine(self, matrix: Array, sources: Sequence[Array], out: Array | None = None) -> Array:
         blocks = bulk.blocks(matrix, sources, self.dtype)
-        result = np.empty((len(matrix), blocks[0].shape[1]), self.dtype)
-        rows = [row for block in blocks for row in block]
-        bulk.in_threads(partial(self._product, matrix, rows, result), result.shape[1], matrix.size)
-        return result
+        out = bulk.output(out, (len(matrix), blocks[0].shape[1]), self.dtype)
+        if self._kernels:
+            return self._kernels.combine(matrix, blocks, out)
+        return self._product(matrix, [row for block in blocks for row in block], out)
 
     def export(self, result: Array) -> Array:
-        if self._primitive_element is None:
-            return result
-        field = self._galois()
-        dtype = result.dtype if result.dtype in field.dtypes else field.dtypes[-1]
-        exported: Array = result.astype(dtype, copy=False).view(field)
-        return exported
+        return result if self._primitive_element is None else self._as_galois(result)
+
+    def warm(self, *, decoding: bool = False) -> None:
+        if self._kernels:
+            self._kernels.warm([self.dtype] if decoding else self._sources, reduction=decoding)
+        if decoding and self._primitive_element is not None:
+            self._as_galois(self.zeros(1))
 
     @abstractmethod
     def _elements(self, integers: Array, name: str) -> Array:
         """Return the elements that any integers stand for."""
 
-    def _product(self, matrix: Array, rows: list[Array], out: Array, start: int, stop: int) -> None:
-        """Fill columns `start` to `stop` of `out` with matrix @ rows. Short rows end in zeros."""
-        step = max(1, _BLOCK // max(1, len(rows)))
-        for left in range(start, stop, step):
-            right = min(left + step, stop)
+    def _checked(self, numbers: Array, name: str) -> Array:
+        """Return the elements that numbers stand for, which must be whole."""
+        integers = inputs.integers(numbers, name, self.name)
+        if not integers.size or 0 <= int(integers.min()) <= int(integers.max()) < self.order:
+            return integers.astype(self.dtype, copy=False)
+        return self._elements(integers, name)
+
+    def _numbers(self, values: object, name: str) -> Array:
+        if (field := inputs.galois_class(values)) is not None:
+            if field.order != self.order:
+                raise InputError(f"{name} must hold elements of {self.name}, got {field.name}")
+            if self._degree > 1 and int(field.irreducible_poly) != self._modulus:
+                raise InputError(
+                    f"{name} must use the field's irreducible polynomial, got "
+                    f"{field.irreducible_poly}: pass the array's class as the field"
+                )
+        return inputs.numeric(values, name)
+
+    def _symbols(self, numbers: Array, name: str) -> Array:
+        return self._checked(numbers, name).ravel()
+
+    def _encode(
+        self, coefficients: Array, messages: list[Array], width: int, sizes: Array | None
+    ) -> Array:
+        if self._kernels:
+            return self._kernels.encode(coefficients, messages, width)
+        rows = bulk.pieces(messages, coefficients.shape[1], width)
+        return self._product(coefficients, rows, self.zeros((len(coefficients), width)))
+
+    def _product(self, matrix: Array, rows: list[Array], out: Array) -> Array:
+        """Fill `out` with matrix @ rows, a slab at a time. Short rows end in zeros."""
+        step = max(1, SLAB // max(1, len(rows), len(matrix)))
+        for left in range(0, out.shape[1], step):
+            right = min(left + step, out.shape[1])
             block = self.zeros((len(rows), right - left))
             for line, row in zip(block, rows, strict=True):
                 part = row[left:right]
                 line[: len(part)] = part
             out[:, left:right] = self.matmul(matrix, block)
+        return out
 
     def _reduce(self, a: Array) -> tuple[Array, Array]:
         """Return the non-zero rows of the reduced echelon form, and their pivot columns."""
+        if self._kernels:
+            return self._kernels.reduce(a)
         a = a.copy()
         pivots: list[int] = []
         for column in range(a.shape[1]):
@@ -145,25 +179,21 @@ class FiniteField(Field):
             pivots.append(column)
         return a[: len(pivots)], np.array(pivots, np.intp)
 
-    def _integers(self, values: object, name: str) -> Array:
-        if (field := inputs.galois_class(values)) is not None:
-            if field.order != self.order:
-                raise InputError(f"{name} must hold elements of {self.name}, got {field.name}")
-            if self._degree > 1 and int(field.irreducible_poly) != self._modulus:
-                raise InputError(
-                    f"{name} must use the field's irreducible polynomial, got "
-                    f"{field.irreducible_poly}: pass the array's class as the field"
-                )
-        return inputs.integers(inputs.numeric(values, name), name, self.name)
+    def _as_galois(self, elements: Array) -> Array:
+        field = _galois_class(self._prime, self._degree, self._modulus, self._primitive_element)
+        dtype = elements.dtype if elements.dtype in field.dtypes else field.dtypes[-1]
+        viewed: Array = elements.astype(dtype, copy=False).view(field)
+        return viewed
 
-    def _galois(self) -> Any:
-        """Return galois's class for this field."""
-        import galois
 
-        return galois.GF(
-            self._prime,
-            self._degree,
-            irreducible_poly=self._modulus if self._degree > 1 else None,
-            primitive_element=self._primitive_element,
-            verify=False,
-        )
+@cache
+def _galois_class(prime: int, degree: int, modulus: int, primitive_element: int | None) -> Any:
+    import galois
+
+    return galois.GF(
+        prime,
+        degree,
+        irreducible_poly=modulus if degree > 1 else None,
+        primitive_element=primitive_element,
+        verify=False,
+    )

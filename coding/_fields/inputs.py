@@ -16,10 +16,6 @@ _FLOAT_INTEGERS = 2**53
 _KINDS = {"c": "complex numbers", "U": "text", "T": "text", "S": "bytes"}
 
 
-def message_name(dataset: int) -> str:
-    return f"the message of dataset {dataset}"
-
-
 def galois_class(values: object) -> Any:
     """Return the galois field of an array, or of a list's first entries, or else None."""
     galois = sys.modules.get("galois")

@@ -1,13 +1,26 @@
 """GF(p) for any prime."""
 
+from typing import Any
+
 import numpy as np
 
 from linsep.coding._fields.base import Array
 from linsep.coding._fields.finite import FiniteField
+from linsep.coding._fields.kernels.calls import Kernels
+
+MERSENNE = 2**31 - 1
+_MERSENNE_SOURCES = tuple(map(np.dtype, (np.uint32, np.int64, np.int32, np.uint64)))
 
 
 class PrimeField(FiniteField):
     """The integers modulo a prime, in uint64 while products fit and else in Python integers."""
+
+    def __init__(self, prime: int, primitive_element: int | None = None):
+        super().__init__(prime, primitive_element=primitive_element)
+        if prime == 2:  # Polynomials over GF(2), modulo x + 1.
+            self._kernels = Kernels("binary", 0b11, self.dtype)
+        elif prime < 2**64:
+            self._kernels = Kernels("mersenne" if prime == MERSENNE else "prime", prime, self.dtype)
 
     def add(self, a: Array, b: Array) -> Array:
         return self._narrow(self._widen(a) + self._widen(b))
@@ -23,8 +36,6 @@ class PrimeField(FiniteField):
         return np.array(inverses, self.dtype).reshape(np.shape(a))
 
     def _elements(self, integers: Array, name: str) -> Array:
-        if not integers.size or 0 <= int(integers.min()) <= int(integers.max()) < self.order:
-            return integers.astype(self.dtype, copy=False)
         if integers.dtype == object or self.order >= 2**63:
             return self._narrow(integers.astype(object))
         wide = np.int64 if integers.dtype.kind == "i" else np.uint64
@@ -35,3 +46,28 @@ class PrimeField(FiniteField):
 
     def _narrow(self, wide: Array) -> Array:
         return np.asarray(wide % self.order, self.dtype)
+
+
+class MersenneField(PrimeField):
+    """GF(2³¹ − 1), whose kernel reduces 32- and 64-bit integers as it reads them."""
+
+    def __init__(self, primitive_element: int | None = None):
+        super().__init__(MERSENNE, primitive_element)
+
+    def elements(self, message: object, dataset: int) -> Array:
+        symbols = self.symbols(message, dataset)
+        if symbols.dtype == self.dtype and symbols.max(initial=0) < MERSENNE:
+            return symbols
+        return self._unify(symbols)
+
+    @property
+    def _sources(self) -> tuple[np.dtype[Any], ...]:
+        return _MERSENNE_SOURCES
+
+    def _symbols(self, numbers: Array, name: str) -> Array:
+        return (
+            numbers.ravel() if numbers.dtype in self._sources else super()._symbols(numbers, name)
+        )
+
+    def _unify(self, symbols: Array) -> Array:
+        return self._encode(self.eye(1), [symbols], len(symbols), None).ravel()

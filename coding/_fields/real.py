@@ -1,13 +1,17 @@
 """The reals, as float64."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from linsep.coding._errors import InputError
+from linsep.coding._errors import DecodeError, InputError
 from linsep.coding._fields import bulk, inputs
-from linsep.coding._fields.base import Array, Field
+from linsep.coding._fields.base import SLAB, Array, Field, RefusedError
+from linsep.coding._fields.kernels.calls import Kernels
 
+FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+_KERNELS = Kernels("real", 0, FLOATS[0])
 # A singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-13
 # A system is solved if each column's residual is below this share of its right side.
@@ -15,7 +19,7 @@ _SOLVE_TOLERANCE = 1e-8
 
 
 class RealField(Field):
-    """Linear algebra by SVD, and bulk products by BLAS on blocks that stay in the cache."""
+    """Linear algebra by SVD. Short messages are stacked for BLAS; only long ones load a kernel."""
 
     name = "real"
     order = None
@@ -72,19 +76,47 @@ class RealField(Field):
         condition = float(np.abs(a).max(initial=0)) * float(np.abs(inverse).max(initial=0)) * len(a)
         return inverse if condition * _RANK_TOLERANCE < 1 else None
 
-    def symbols(self, message: object, dataset: int) -> Array:
-        name = inputs.message_name(dataset)
-        array = real_numbers(message, name)
-        if array.itemsize > 8 or not inputs.is_float_exact(array):
-            array = inputs.floats(array, name)
-        return array.ravel()
+    def combine(self, matrix: Array, sources: Sequence[Array], out: Array | None = None) -> Array:
+        blocks = bulk.blocks(matrix, sources, self.dtype)
+        out = bulk.output(out, (len(matrix), blocks[0].shape[1]), self.dtype)
+        try:
+            if matrix.shape[1] * out.shape[1] > SLAB:
+                return _KERNELS.combine(matrix, blocks, out)
+            return _finite_product(matrix, np.concatenate(blocks), out)
+        except RefusedError:
+            raise DecodeError(
+                "the result is not finite: it overflows float64, or a reply is damaged"
+            ) from None
 
-    def _encode(self, coefficients: Array, messages: Mapping[int, Array], width: int) -> Array:
-        rows = bulk.pieces(messages.values(), coefficients.shape[1], width)
-        return coefficients @ np.array([np.pad(row, (0, width - len(row))) for row in rows])
+    @property
+    def _sources(self) -> tuple[np.dtype[Any], ...]:
+        return FLOATS
 
-    def combine(self, matrix: Array, sources: Sequence[Array]) -> Array:
-        return matrix @ np.vstack(sources)
+    def _numbers(self, values: object, name: str) -> Array:
+        return real_numbers(values, name)
+
+    def _symbols(self, numbers: Array, name: str) -> Array:
+        return real_symbols(numbers, name)
+
+    def _encode(
+        self, coefficients: Array, messages: list[Array], width: int, sizes: Array | None
+    ) -> Array:
+        if coefficients.shape[1] * width > SLAB:
+            return _KERNELS.encode(coefficients, messages, width, sizes)
+        pieces, length = coefficients.shape[1] // len(messages), len(messages[0])
+        padded = np.zeros((len(messages), pieces * width))
+        padded[:, :length] = messages
+        if sizes is not None:
+            np.maximum(sizes, np.abs(padded).max(axis=1, initial=0), out=sizes)
+        stacked = padded.reshape(len(messages), pieces, width).swapaxes(0, 1)
+        return _finite_product(coefficients, stacked.reshape(coefficients.shape[1], width))
+
+    def _examine(self, numbers: Array, name: str) -> None:
+        inputs.require_finite(inputs.floats(numbers, name), name)
+
+
+def real_symbols(numbers: Array, name: str) -> Array:
+    return (numbers if numbers.dtype in FLOATS else inputs.floats(numbers, name)).ravel()
 
 
 def real_numbers(values: object, name: str) -> Array:
@@ -95,6 +127,14 @@ def real_numbers(values: object, name: str) -> Array:
             "pass that class as the field"
         )
     return inputs.numeric(values, name)
+
+
+def _finite_product(a: Array, b: Array, out: Array | None = None) -> Array:
+    with np.errstate(all="ignore"):
+        product: Array = np.matmul(a, b, out=out)
+    if not np.isfinite(product).all():
+        raise RefusedError
+    return product
 
 
 def _svd(a: Array, *, full: bool = False) -> tuple[Array, Array, Array]:

@@ -8,8 +8,11 @@ from typing import SupportsIndex
 
 from linsep.coding._errors import InputError
 from linsep.coding._fields.base import Field
+from linsep.coding._fields.extension import BinaryField, ExtensionField
+from linsep.coding._fields.fixed_point import FixedPoint, FixedPointField
+from linsep.coding._fields.prime import MERSENNE, MersenneField, PrimeField
+from linsep.coding._fields.real import RealField
 
-_MERSENNE = 2**31 - 1
 _MAX_BITS = 1024
 _ORDER = re.compile(r"(\d{1,400})(?:(?:\^|\*\*)(\d{1,9})([+-]\d{1,400})?)?")
 _CHOICES = "'real', a prime power such as 2147483647 or '2^8', a galois field, or 'fixed:bound=B'"
@@ -21,8 +24,6 @@ def resolve_field(field: object) -> Field:
     >>> resolve_field("2**31-1"), resolve_field(256), resolve_field("Fixed:bound=4")
     (GF(2147483647), GF(2^8), fixed:bound=4)
     """
-    from linsep.coding._fields.fixed_point import FixedPoint, FixedPointField
-
     if isinstance(field, Field):
         return field
     if isinstance(field, FixedPoint):
@@ -32,7 +33,8 @@ def resolve_field(field: object) -> Field:
     if isinstance(field, type):
         galois = sys.modules.get("galois")
         if galois and issubclass(field, galois.FieldArray) and field is not galois.FieldArray:
-            return _finite(field.characteristic, field.degree, int(field.irreducible_poly), field)
+            modulus, primitive = int(field.irreducible_poly), int(field.primitive_element)
+            return _finite(field.characteristic, field.degree, modulus, primitive)
     elif isinstance(field, SupportsIndex) and not isinstance(field, bool):
         try:
             order = operator.index(field)
@@ -44,9 +46,6 @@ def resolve_field(field: object) -> Field:
 
 
 def _from_text(text: str) -> Field:
-    from linsep.coding._fields.fixed_point import FixedPoint
-    from linsep.coding._fields.real import RealField
-
     word = "".join(text.lower().split())
     if word in ("real", "reals", "float64"):
         return RealField()
@@ -72,7 +71,7 @@ def _from_text(text: str) -> Field:
 
 @lru_cache(maxsize=64)
 def _from_order(order: int) -> Field:
-    if order == _MERSENNE:
+    if order == MERSENNE:
         return _finite(order, 1)
     if order > 2**_MAX_BITS:
         raise InputError(
@@ -88,8 +87,26 @@ def _from_order(order: int) -> Field:
 
 
 def _finite(
-    prime: int, degree: int, modulus: int | None = None, array: type | None = None
+    prime: int, degree: int, modulus: int | None = None, primitive_element: int | None = None
 ) -> Field:
-    from linsep.coding._fields.prime import PrimeField
+    if degree == 1:
+        if prime == MERSENNE:
+            return MersenneField(primitive_element)
+        return PrimeField(prime, primitive_element)
+    modulus = modulus or _conway(prime, degree)
+    if prime == 2 and degree <= 64:
+        return BinaryField(degree, modulus, primitive_element)
+    return ExtensionField(prime, degree, modulus, primitive_element)
 
-    return PrimeField(prime)
+
+def _conway(prime: int, degree: int) -> int:
+    """Return the polynomial that galois takes by default."""
+    import galois
+
+    try:
+        return int(galois.conway_poly(prime, degree))
+    except (LookupError, OverflowError):
+        raise InputError(
+            f"field must be one whose Conway polynomial galois knows, got {prime}^{degree}: pass "
+            "a galois.GF class with an irreducible polynomial of your choice"
+        ) from None

@@ -118,9 +118,10 @@ class Mersenne(Prime):
         if dtype.kind == "f":
             values = _to_double(values, dtype)
             self.function.require(values.absolute() <= (scaling + 8).load(DOUBLE))
-            # Adding 2⁵² rounds to an integer, which is then the float's low bits.
-            shifted = values.like(2.0**52 + p).plus_product(values, scaling.load(DOUBLE))
-            return self._fold(shifted.cast("bitcast", WORD) & (2**32 - 1))
+            # Adding 2⁵² rounds to an integer, which is then the float's low bits. 2p makes it
+            # positive and, being even, keeps ties going to even.
+            shifted = values.like(2.0**52 + 2 * p).plus_product(values, scaling.load(DOUBLE))
+            return self._fold(shifted.cast("bitcast", WORD) & (2**33 - 1))
         if dtype.itemsize == 8:
             folded = self._fold(values)
             if dtype.kind == "i":  # Read as unsigned, a negative number is 2⁶⁴ ≡ 4 too large.
@@ -135,13 +136,16 @@ class Mersenne(Prime):
 
     def dot(self, count: Value, weight: Terms, operand: Terms, zero: Value) -> Value:
         def term(k: Value) -> Value:  # The mask changes nothing, but allows a 32-bit multiplier.
-            x=operand(k); w=weight(k)
-            w=x.regroup(w.element).like(w).regroup(WORD)& (2**32 - 1) if x.lanes else w.bits(64)
+            x = operand(k)
+            w = weight(k)
+            w = x.regroup(w.element).like(w).regroup(WORD) & (2**32 - 1) if x.lanes else w.bits(64)
             return w * (x & (2**32 - 1))
 
         total, whole = Variable(zero), count & -4
         with self.function.loop(0, whole, 4) as k:
-            total.value = self._fold(total.value + term(k) + term(k + 1) + term(k + 2) + term(k + 3))
+            total.value = self._fold(
+                total.value + term(k) + term(k + 1) + term(k + 2) + term(k + 3)
+            )
         with self.function.loop(whole, count) as k:
             total.value += term(k)
         nearly = self._fold(self._fold(total.value)).bits(32)

@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linsep.coding._fields import bulk
-from linsep.coding._fields.base import Array
+from linsep.coding._fields.base import Array, RefusedError
 from linsep.coding._fields.kernels.loader import load
 
 TILE_ROW_BYTES = 256
+PEAK_LANES = 8
 REDUCTION_LANES = 8
-
-
-class RefusedError(ArithmeticError):
-    """A kernel met a float that is not finite, or past its bound. It does not say which."""
 
 
 class Kernels(NamedTuple):
@@ -28,26 +25,40 @@ class Kernels(NamedTuple):
     scaling: tuple[float, float] = (0.0, 0.0)
     """The scale and the bound of floats in fixed point."""
 
-    def encode(self, coefficients: Array, messages: Sequence[Array], width: int) -> Array:
-        """Weigh pieces of contiguous messages, which have one length and one native type."""
-        size, length = messages[0].itemsize, len(messages[0])
+    def encode(
+        self, matrix: Array, messages: Sequence[Array], width: int, sizes: Array | None = None
+    ) -> Array:
+        """Weigh pieces of contiguous messages, which have one length and one native type.
+
+        Over the reals, `sizes` is raised to the largest magnitude in each message.
+        """
+        source, length = messages[0].dtype, len(messages[0])
         addresses = [message.ctypes.data for message in messages]
         table = array("q")
-        for piece in range(coefficients.shape[1] // len(messages)):
+        for piece in range(matrix.shape[1] // len(messages)):
             left = min(piece * width, length)
             for address in addresses:
-                table.extend((address + left * size, min(width, length - left)))
-        return self._product(coefficients, table, width, messages[0].dtype, threads=False)
+                table.extend((address + left * source.itemsize, min(width, length - left)))
+        out = np.empty((len(matrix), width), self.dtype)
+        if sizes is None:
+            self._product("product", source, matrix, table, out)(0, width)
+        else:
+            peaks = np.zeros((matrix.shape[1] // len(messages), len(messages), PEAK_LANES))
+            self._product("measured_product", source, matrix, table, out, peaks)(0, width)
+            np.maximum(sizes, peaks.max(axis=(0, 2)), out=sizes)
+        return out
 
-    def combine(self, matrix: Array, blocks: Sequence[Array], *, threads: bool = True) -> Array:
-        """Weigh the rows of `bulk.blocks`."""
-        width, table = blocks[0].shape[1], array("q")
+    def combine(self, matrix: Array, blocks: Sequence[Array], out: Array) -> Array:
+        """Weigh the rows of `bulk.blocks` into a `bulk.output`."""
+        width, table = out.shape[1], array("q")
         for block in blocks:
             address, stride = block.ctypes.data, block.strides[0]
             rows = array("q", (0, width)) * len(block)
             rows[::2] = array("q", [address + i * stride for i in range(len(block))])
             table += rows
-        return self._product(matrix, table, width, self.dtype, threads=threads)
+        work = self._product("product", self.dtype, matrix, table, out)
+        bulk.in_threads(work, width, matrix.size)
+        return out
 
     def reduce(self, a: Array) -> tuple[Array, Array]:
         """Return the non-zero rows of the reduced echelon form, and their pivot columns."""
@@ -58,30 +69,36 @@ class Kernels(NamedTuple):
         rank = self._load("reduction")(padded.ctypes.data, *padded.shape, pivots.ctypes.data)
         return padded[:rank, :width], pivots[:rank]
 
-    def warm(self, sources: Iterable[np.dtype[Any]]) -> None:
-        """Load row reduction, and products for messages of these types."""
-        self._load("reduction")
+    def warm(self, sources: Iterable[np.dtype[Any]], *, reduction: bool) -> None:
+        """Load products for messages of these types, and row reduction if asked."""
         for source in sources:
             self._load("product", source)
+        if reduction:
+            self._load("reduction")
 
     def _load(self, program: str, *options: np.dtype[Any]) -> Callable[..., int]:
         return load(program, self.family, self.modulus, self.dtype, *options)
 
     def _product(
-        self, matrix: Array, table: "array[int]", width: int, source: np.dtype[Any], threads: bool
-    ) -> Array:
-        kernel = self._load("product", source)
-        matrix = np.ascontiguousarray(matrix, self.dtype)
-        height, inner = matrix.shape
+        self,
+        program: str,
+        source: np.dtype[Any],
+        matrix: Array,
+        table: "array[int]",
+        out: Array,
+        peaks: Array | None = None,
+    ) -> Callable[[int, int], None]:
+        """Return a function that fills a range of the columns of `out`."""
+        kernel, inner = self._load(program, source), matrix.shape[1]
+        weights = np.ascontiguousarray(matrix, self.dtype)
+        extra = np.array(self.scaling) if peaks is None else peaks
         if len(table) != 2 * inner:
             raise ValueError(f"{inner} coefficients cannot weigh {len(table) // 2} rows")
-        out, scaling = np.empty((height, width), self.dtype), array("d", self.scaling)
-        shared = out.ctypes.data, height, width, matrix.ctypes.data, table.buffer_info()[0], inner
 
         def work(start: int, stop: int) -> None:
             scratch = array("B", bytes((inner + 2) * TILE_ROW_BYTES))
-            if kernel(*shared, start, stop, scratch.buffer_info()[0], scaling.buffer_info()[0]):
+            shapes = out.ctypes.data, *out.shape, weights.ctypes.data, table.buffer_info()[0], inner
+            if kernel(*shapes, start, stop, scratch.buffer_info()[0], extra.ctypes.data):
                 raise RefusedError
 
-        bulk.in_threads(work, width, matrix.size if threads else 0)
-        return out
+        return work

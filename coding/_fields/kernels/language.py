@@ -105,6 +105,16 @@ class Value:
     def minimum(self, other: "Value | float") -> "Value":
         return self.where(self < other, other)
 
+    def maximum(self, other: "Value | float") -> "Value":
+        return self.where(self > other, other)
+
+    def halves(self) -> list["Value"]:
+        count = self.code.type.count // 2
+        order = ir.VectorType(ir.IntType(32), count)
+        picks = (order(list(range(first, first + count))) for first in (0, count))
+        shuffle = self.builder.shuffle_vector
+        return [Value(self.builder, shuffle(self.code, self.code, pick)) for pick in picks]
+
     def absolute(self) -> "Value":
         return (self.cast("bitcast", WORD) & (2**63 - 1)).cast("bitcast", DOUBLE)
 
@@ -181,7 +191,9 @@ class Function:
     def require(self, condition: Value) -> None:
         """Return 1 unless the condition holds in every lane."""
         lanes = ir.IntType(condition.lanes or 1)
-        with self.when(Value(self._builder, self._builder.bitcast(condition.code, lanes)).differs(-1)):
+        with self.when(
+            Value(self._builder, self._builder.bitcast(condition.code, lanes)).differs(-1)
+        ):
             self.finish(1)
 
     def copy(self, target: Value, source: Value, size: Value) -> None:
@@ -194,6 +206,6 @@ class Function:
         flag = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [_POINTER, flag, flag, flag])
         fetch = self.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-        to_read, into_every_level, as_data = flag(0), flag(int(__import__('os').environ.get('LOC',3))), flag(1)
+        to_read, into_every_level, as_data = flag(0), flag(3), flag(1)
         pointer = self._builder.inttoptr(address.code, _POINTER)
         self._builder.call(fetch, [pointer, to_read, into_every_level, as_data])

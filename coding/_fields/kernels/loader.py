@@ -12,7 +12,7 @@ import numpy as np
 
 from linsep.coding._fields.kernels.cache import cached
 
-_ARGUMENTS = {"product": 10, "reduction": 4}
+_ARGUMENTS = {"product": 10, "measured_product": 10, "reduction": 4}
 _llvm_lock = threading.Lock()
 _engines: list[object] = []  # They own the memory of the loaded code.
 

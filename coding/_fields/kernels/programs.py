@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from linsep.coding._fields.kernels.arithmetic import Arithmetic, Finite
-from linsep.coding._fields.kernels.calls import REDUCTION_LANES, TILE_ROW_BYTES
-from linsep.coding._fields.kernels.language import WORD, Value, Variable, element_type
+from linsep.coding._fields.kernels.calls import PEAK_LANES, REDUCTION_LANES, TILE_ROW_BYTES
+from linsep.coding._fields.kernels.language import DOUBLE, WORD, Value, Variable, element_type
 
 _CACHE_LINE = 64
 import os
-_PREFETCH_BYTES = int(os.environ.get('PF',512))
+
+_PREFETCH_BYTES = int(os.environ.get("PF", 512))
 
 
-def product(field: Arithmetic, source: np.dtype[Any]) -> None:
+def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) -> None:
     """Fill columns `start` to `stop` of `out` with matrix @ rows. Return 1 on a refused value.
 
     `table` holds an address and a length for each of the `inner` rows; short rows end in zeros.
@@ -35,7 +36,13 @@ def product(field: Arithmetic, source: np.dtype[Any]) -> None:
             f.copy(edge, address.value, (length - length.minimum(left)) * source.itemsize)
             address.value = edge
         values = address.value.load(element_type(source), lanes)
-        (tile + k * TILE_ROW_BYTES).store(field.read(values, source, scaling))
+        operands = field.read(values, source, scaling)
+        (tile + k * TILE_ROW_BYTES).store(operands)
+        if measure:
+            peak, kept = operands.absolute(), scaling + k * (8 * PEAK_LANES)
+            while peak.lanes != PEAK_LANES:
+                peak = Value.maximum(*peak.halves())
+            kept.store(peak.maximum(kept.load(DOUBLE, PEAK_LANES)))
 
     def emit(i: Value, left: Value) -> None:
         result = field.dot(
@@ -53,14 +60,21 @@ def product(field: Arithmetic, source: np.dtype[Any]) -> None:
         with f.loop(0, inner) as k:
             stage(k, left)
         with f.loop(0, height) as i:
-            RUN=int(os.environ.get("RUN",8))
+            RUN = int(os.environ.get("RUN", 8))
             phase = (left >> (lanes.bit_length() - 1)) & (RUN - 1)
             with f.loop(i * RUN + phase, inner, height * RUN) as k:
-                ahead = (table + k * 16).load(WORD) + (left + lanes*_PREFETCH_BYTES) * source.itemsize
+                ahead = (table + k * 16).load(WORD) + (
+                    left + lanes * _PREFETCH_BYTES
+                ) * source.itemsize
                 for line in range(0, RUN * lanes * source.itemsize, _CACHE_LINE):
                     f.prefetch(ahead + line)
             emit(i, left)
     f.finish(0)
+
+
+def measured_product(field: Arithmetic, source: np.dtype[Any]) -> None:
+    """The same over the reals, keeping PEAK_LANES running maxima of each row's magnitudes."""
+    product(field, source, measure=True)
 
 
 def reduction(field: Finite) -> None:
