@@ -58,9 +58,12 @@ class Core(ABC):
         That is what the decoder misses of the demand, plus the rounding of the two products.
         """
         energy, sent, wanted = self._probes
-        missed = np.abs(decoder @ sent[workers].reshape(-1, self.slots) - wanted).max(axis=0)
-        rounded = (np.square(decoder) @ energy[workers].reshape(-1, self.slots)).max(axis=0)
-        return np.asarray(missed + _EPSILON * np.sqrt(rounded))
+        chosen, shape = np.array(workers, np.intp), (-1, self.slots)
+        missed = decoder @ sent.take(chosen, axis=0).reshape(shape)
+        missed -= wanted
+        rounded = np.square(decoder) @ energy.take(chosen, axis=0).reshape(shape)
+        noise: Array = np.abs(missed).max(axis=0) + _EPSILON * np.sqrt(rounded.max(axis=0))
+        return noise
 
     @cached_property
     def _probes(self) -> tuple[Array, Array, Array]:
@@ -93,51 +96,55 @@ class LinearCore(Core):
         stacked = generator.reshape(self.workers * self.rows, -1)
         wanted = repeated(field, demand, self.sub_messages).swapaxes(0, 1)
         wanted = wanted.reshape(-1, stacked.shape[1])
-        self._span, self._target, self._particular, self._parity = (
+        span, self._target, particular, parity = (
             _by_elimination(field, stacked, wanted)
             if field.exact
             else _by_svd(stacked, wanted, responders * self.rows)
         )
+        self._checks = len(parity)
+        self._few_responders = span.shape[1] < len(parity)
+        # Each worker's share of whichever system is smaller: of G's rows, or of H's and X₀'s columns.
+        shares = span if self._few_responders else np.hstack([parity.T, particular.T])
+        self._shares = np.ascontiguousarray(shares).reshape(self.workers, self.rows, shares.shape[1])
 
     def decoder(self, workers: Sequence[int]) -> Array | None:
-        present = self._present(workers)
+        present = self._gather(workers)
         if self._few_responders:
-            return self._left_solve(self._span[present], self._target)
-        absent = ~present
-        mix = self._left_solve(self._parity[:, absent], self._particular[:, absent])
+            solution = self._solve(present.T, self._target.T)
+            return None if solution is None else solution.T
+        absent, checks = self._gather(self._others(workers)), self._checks
+        mix = self._solve(absent[:, :checks], absent[:, checks:])
         if mix is None:
             return None
-        change = self.field.matmul(mix, self._parity)
-        return self.field.subtract(self._particular, change)[:, present]
+        change = self.field.matmul(present[:, :checks], mix)
+        return self.field.subtract(present[:, checks:], change).T
 
     def decodes(self, workers: Sequence[int]) -> bool:
-        present = self._present(workers)
-        system = self._span[present] if self._few_responders else self._parity[:, ~present]
-        return self.field.rank(system) == system.shape[1] or self.decoder(workers) is not None
+        if self._few_responders:
+            system = self._gather(workers).T
+        else:
+            system = self._gather(self._others(workers))[:, : self._checks]
+        return self.field.rank(system) == len(system) or self.decoder(workers) is not None
 
-    @property
-    def _few_responders(self) -> bool:
-        """Whether the responders' own system is the smaller one."""
-        return self._span.shape[1] < len(self._parity)
+    def _others(self, workers: Sequence[int]) -> list[int]:
+        return sorted(set(range(self.workers)).difference(workers))
 
-    def _present(self, workers: Sequence[int]) -> Array:
-        mask = np.zeros((self.workers, self.rows), bool)
-        mask[workers] = True
-        return mask.ravel()
+    def _gather(self, workers: Sequence[int]) -> Array:
+        shares = self._shares.take(np.array(workers, np.intp), axis=0)
+        return shares.reshape(len(workers) * self.rows, self._shares.shape[2])
 
-    def _left_solve(self, a: Array, b: Array) -> Array | None:
-        """Return an x with x @ a = b. Over the reals it is the best fit, of least norm."""
+    def _solve(self, a: Array, b: Array) -> Array | None:
+        """Return an x with a @ x = b. Over the reals it is the best fit, of least norm."""
         if self.field.exact:
-            solution = self.field.solve(a.T, b.T)
-            return None if solution is None else solution.T
+            return self.field.solve(a, b)
         if a.shape[0] == a.shape[1]:
             try:
-                square: Array = np.linalg.solve(a.T, b.T).T
+                square: Array = np.linalg.solve(a, b)
                 if np.abs(square).max(initial=0) * _NOISE < 1:
                     return square
             except np.linalg.LinAlgError:
                 pass
-        return np.asarray(np.linalg.lstsq(a.T, b.T, rcond=_NOISE)[0].T)
+        return np.asarray(np.linalg.lstsq(a, b, rcond=_NOISE)[0])
 
 
 class Undecodable(Exception):
@@ -180,4 +187,4 @@ def _by_svd(stacked: Array, wanted: Array, most: int) -> tuple[Array, Array, Arr
     if not np.abs(missed).max() < _USELESS:
         raise Undecodable
     target += missed @ inverse
-    return span, target, target @ span.T, left[:, rank:].T.copy()
+    return span, target, target @ span.T, left[:, rank:].T

@@ -8,6 +8,8 @@ from linsep.coding._fields import Array, Field
 
 # A real row is dependent only if others give every entry of it to within this share.
 _ROUNDING = 2.0**-46
+# Nor may it be so much larger or smaller than them that one of the two could underflow alone.
+_FARTHEST = 2.0**200
 
 
 class Basis(NamedTuple):
@@ -39,9 +41,11 @@ def basis_of(field: Field, demand: Array) -> Basis:
     weights[kept] = np.eye(len(kept))
     slack = _ROUNDING * (np.abs(weights) @ np.abs(scaled[kept]))
     missed = (np.abs(scaled - weights @ scaled[kept]) > slack).any(axis=1)
+    used = weights != 0
     with np.errstate(over="ignore"):
         weights = np.ldexp(weights, row_powers[:, None] - row_powers[kept])
-    missed |= ~np.isfinite(weights).all(axis=1)
+    near = (np.abs(weights) < _FARTHEST) & (np.abs(weights) > 1 / _FARTHEST)
+    missed |= (used & ~near).any(axis=1)
     weights[missed] = 0
     (extra,) = missed.nonzero()
     alone = np.arange(len(demand))[:, None] == extra

@@ -11,9 +11,9 @@ import numpy as np
 
 from linsep.coding._bounds import load
 from linsep.coding._design import Design
-from linsep.coding._schemes import SCHEMES, aligned, rowwise
+from linsep.coding._schemes import SCHEMES, aligned, everything, rowwise
 from linsep.coding._schemes.base import Problem, too_large
-from linsep.coding._sizes import Sizes
+from linsep.coding._sizes import MAX_SIDE, Sizes
 
 _OTHER_ORDERS = 2
 _PADDINGS = 12
@@ -38,11 +38,7 @@ def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
     if sizes.window > 1:
         rungs += _aligned(problem)
         rungs += _splits(problem)
-        square = replace(sizes, datasets=sizes.workers, demands=sizes.workers)
-        if not (aligned.obstacle(square) or _too_wide(sizes, load(square) * sizes.group)):
-            cost = _cost(sizes, load(square) * sizes.group)
-            build = partial(aligned.every_message, problem)
-            rungs.append(Rung("aligned", "recovering every message", cost, build))
+        rungs += _everything(problem)
     if any_assignment and sizes.held > 1 and SCHEMES["repetition"].obstacle(sizes) is None:
         rungs.append(named(problem, "repetition"))
     return sorted(rungs, key=lambda rung: rung.cost)
@@ -63,7 +59,8 @@ def named(problem: Problem, scheme: str) -> Rung:
 def _aligned(problem: Problem) -> Iterator[Rung]:
     """Yield the aligned code, with more and more random rows, and in other orders."""
     rank = problem.sizes.demands
-    larger = (replace(problem.sizes, demands=n) for n in range(rank, problem.sizes.datasets + 1))
+    places = min(problem.sizes.group * problem.sizes.workers, MAX_SIDE)
+    larger = (replace(problem.sizes, demands=n) for n in range(rank, places + 1))
     fitting = [
         sizes
         for sizes in larger
@@ -117,14 +114,22 @@ def _split(problem: Problem, parts: list[np.ndarray], rng: np.random.Generator) 
     return problem.cyclic(layers)
 
 
+def _everything(problem: Problem) -> Iterator[Rung]:
+    sizes = problem.sizes
+    for each in everything.loads(sizes, problem.field):
+        if not _too_wide(sizes, each * sizes.group, each.denominator):
+            spare = ", with spare rows" * (each * sizes.responders > sizes.workers)
+            cost, build = _cost(sizes, each * sizes.group), partial(everything.build, problem, each)
+            yield Rung("aligned", f"recovering every message{spare}", cost, build)
+
+
 def _cost(sizes: Sizes, each: Fraction) -> Fraction:
     """Return R if every worker that holds a dataset sends `each`."""
     return min(sizes.responders, sizes.datasets + sizes.held - 1) * each
 
 
-def _too_wide(sizes: Sizes, each: Fraction, pieces: int = 0) -> bool:
+def _too_wide(sizes: Sizes, each: Fraction, pieces: int) -> bool:
     """Return whether one worker's encoding matrix would pass the limit."""
-    pieces = pieces or sizes.responders
     return bool(too_large(int(each * pieces), pieces * sizes.group * sizes.held, factored=False))
 
 

@@ -24,7 +24,9 @@ _PATIENCE = 10**10
 _LARGE_FIELD = 2**24
 _DRAWS_IN_SMALL_FIELD = 32
 _DRAWS_OVER_REALS = 4
-# A real code with a larger error estimate does not decode at all, and another draw will not.
+# Another draw seldom mends a real code that misses the tolerance by more than this factor.
+_WITHIN_REACH = 100
+# A real code with a larger error estimate does not decode at all.
 _ILL_CONDITIONED = 1e-3
 
 
@@ -137,7 +139,7 @@ def _climb(
             if isinstance(outcome, Check):
                 return rung, design, outcome, failed
             failures.append(outcome)
-            if not field.exact and outcome.error_estimate > _ILL_CONDITIONED:
+            if not field.exact and outcome.error_estimate > _WITHIN_REACH * tolerance:
                 break
         if failures:
             failed.append((rung, min(failures, key=lambda failure: failure.error_estimate)))

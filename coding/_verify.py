@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import astuple
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
-from linsep.coding._bounds import costs
-from linsep.coding._check import TOLERANCE, Failure, check
+from linsep.coding._bounds import costs, workers_for_paper
+from linsep.coding._check import TOLERANCE, Check, Failure, check
 from linsep.coding._code import Code
 from linsep.coding._core import Undecodable
+from linsep.coding._errors import DecodeError
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import SCHEMES
 from linsep.coding._schemes.base import Problem
@@ -24,45 +26,63 @@ def parameter_sets(scheme: str, workers: range, group: int) -> Iterator[Sizes]:
         for responders in range(1, total + 1):
             for m in range(1, responders + 1):
                 for demands in range(1, group * total + 1):
-                    if _covers(scheme, sizes := Sizes(group * total, total, responders, demands, m)):
+                    sizes = Sizes(group * total, total, responders, demands, m)
+                    if _covers(scheme, sizes):
                         yield sizes
 
 
-def failure_of(
-    scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int
-) -> str | None:
-    """Build the scheme for a random demand, and say what is wrong with it, if anything.
+def sampled_sets(scheme: str, workers: range, group: int, count: int, seed: int) -> list[Sizes]:
+    """Return `count` of the parameter sets, each as likely as any other, or all if no more."""
+    first = list(islice(parameter_sets(scheme, workers, group), count + 1))
+    if len(first) <= count:
+        return first
+    rng, drawn, most = np.random.default_rng(seed), set[Sizes](), workers[-1]
+    while len(drawn) < count:
+        low, high = [workers[0], 1, 1, 1], [most, most, group * most, most]
+        total, responders, demands, m = rng.integers(low, high, endpoint=True).tolist()
+        sizes = Sizes(group * total, total, responders, demands, m)
+        if m <= responders <= total and demands <= sizes.datasets and _covers(scheme, sizes):
+            drawn.add(sizes)
+    return sorted(drawn, key=astuple)
 
-    It must pass the check, cost what its formula says, and decode real messages.
+
+def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int) -> Check | str:
+    """Build the scheme for a random demand. Return the check it passed, or what is wrong with it.
+
+    It must also cost what its formula says, and decode actual messages from one random set.
     """
     rng = np.random.default_rng([seed, *astuple(sizes)])
     demand = field.random((sizes.demands, sizes.datasets), rng)
     try:
         design = SCHEMES[scheme].build(Problem.of(field, sizes, demand), rng)
-    except Undecodable:
+        outcome = check(design, sizes.responders, TOLERANCE, rng, random_sets)
+    except (Undecodable, np.linalg.LinAlgError):
         return "its construction has no solution that determines the demand"
-    outcome = check(design, sizes.responders, TOLERANCE, rng, random_sets)
     if isinstance(outcome, Failure):
-        return f"it does not decode when workers {list(outcome.stragglers)} straggle"
-    code = Code(
-        design, sizes, demand=demand, scheme=scheme, reason="", check=outcome, seed=seed
-    )
+        what = "does not decode" if field.exact else f"misses the tolerance of {TOLERANCE:g}"
+        return f"it {what} when workers {list(outcome.stragglers)} straggle"
+
+    code = Code(design, sizes, demand=demand, scheme=scheme, reason="", check=outcome, seed=seed)
     length = _SYMBOLS_PER_SUB_MESSAGE * code.sub_messages
     messages = field.random((sizes.datasets, length), rng)
-    replies = {n: code.encode(n, dict(enumerate(messages))) for n in range(sizes.responders)}
+    responders = sorted(rng.permutation(sizes.workers)[: sizes.responders].tolist())
+    by_dataset = dict(enumerate(messages))
+    replies = {n: code.encode(n, by_dataset) for n in responders}
     cost = Fraction(sum(reply.payload.size for reply in replies.values()), length)
     if cost != (promised := _promised(scheme, sizes)):
         return f"it costs {cost} instead of {promised}"
-    if not _same(field, np.asarray(code.decode(replies)), demand, messages):
-        return "it decodes a wrong value"
-    return None
+    try:
+        value = np.asarray(code.decode(replies))
+    except DecodeError as error:
+        return str(error)
+    right = _same(field, value, demand, messages)
+    return outcome if right else f"it decodes a wrong value from workers {responders}"
 
 
 def _covers(scheme: str, sizes: Sizes) -> bool:
     """Leave out sets that a scheme makes no claim about, or only treats as others."""
     if scheme == "paper":  # As in the appendix: more demands only repeat the case of the most.
-        within = costs(*astuple(sizes)).paper is not None
-        return within and sizes.window <= sizes.widest
+        return sizes.window <= sizes.widest and sizes.workers >= workers_for_paper(sizes)
     if scheme == "intersection":
         return sizes.m == 1
     if scheme == "uncoded":

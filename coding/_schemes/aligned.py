@@ -41,25 +41,11 @@ def layer(problem: Problem, demands: int, rng: np.random.Generator) -> Layer:
     """Code the problem's rows, with random ones added until there are `demands`."""
     field, sizes = problem.field, replace(problem.sizes, demands=demands)
     padded = Padded(problem, demands, rng)
-    sent = generator(field, sizes, padded.matrix, rng)[..., padded.used]
+    sent = _generator(field, sizes, padded.matrix, rng)[..., padded.used]
     return padded.layer(LinearCore(field, sent, padded.wanted, sizes.responders))
 
 
-def every_message(problem: Problem, rng: np.random.Generator) -> Design:
-    """Recover all messages, N at a time, and apply the demand at the master. The cost is g·N."""
-    field, sizes = problem.field, problem.sizes
-    workers, datasets = sizes.workers, np.arange(sizes.datasets)
-    square, identity = replace(sizes, datasets=workers, demands=workers), field.eye(workers)
-    core = LinearCore(field, generator(field, square, identity, rng), identity, sizes.responders)
-    weights = field.zeros((sizes.group, sizes.datasets))
-    weights[datasets // workers, datasets] = 1
-    expand = field.zeros((len(problem.demand), sizes.group, workers))
-    expand[:, datasets // workers, datasets % workers] = problem.demand
-    slots = datasets % workers
-    return problem.cyclic([Layer(core, range(workers), datasets, slots, weights, expand)])
-
-
-def generator(field: Field, sizes: Sizes, demand: Array, rng: np.random.Generator) -> Array:
+def _generator(field: Field, sizes: Sizes, demand: Array, rng: np.random.Generator) -> Array:
     """Return each worker's combinations, indexed by worker, row, sub-message and place."""
     rows, pieces = load(sizes).as_integer_ratio()
     if not field.exact:

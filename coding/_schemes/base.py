@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linsep.coding._core import Core
+from linsep.coding._core import Core, Undecodable
 from linsep.coding._demand import Basis, basis_of, equilibrate
 from linsep.coding._design import Design, Layer, Quorum
 from linsep.coding._fields import Array, Field
 from linsep.coding._sizes import MAX_COEFFICIENTS, MAX_SIDE, Sizes
+
+# Real rows that differ by more than this power of two do not fit one decoding matrix.
+_WIDEST_POWERS = 700
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,12 @@ class Padded:
         self._weights[needed] = 1
         if not field.exact:
             row_powers, column_powers, rows = equilibrate(rows)
-            self._expand = np.ldexp(self._expand, row_powers)
-            self._weights = np.ldexp(self._weights, column_powers)
+            # Workers apply the common scale, so that the master never magnifies an underflow.
+            common = row_powers.max()
+            if common - row_powers.min() > _WIDEST_POWERS:
+                raise Undecodable
+            self._expand = np.ldexp(self._expand, row_powers - common)
+            self._weights = np.ldexp(self._weights, column_powers + common)
         self._slots = np.maximum(np.cumsum(needed) - 1, 0)
         self.used = problem.places[needed]
         """The places whose messages count. They are the slots of the core."""
@@ -107,6 +114,11 @@ def places_of(sizes: Sizes, first: int, groups: int) -> Array:
 def lacked(sizes: Sizes, worker: int) -> Array:
     """Return the places that a worker does not hold."""
     return places_of(sizes, worker + sizes.held, sizes.workers - sizes.held)
+
+
+def holders_of(sizes: Sizes) -> Array:
+    """Return, in row j, the workers that hold group j."""
+    return (np.arange(sizes.workers)[:, None] - np.arange(sizes.held)) % sizes.workers
 
 
 def too_large(rows: int, columns: int, *, factored: bool = True) -> str | None:

@@ -14,7 +14,7 @@ import numpy as np
 from linsep.coding._core import Core, LinearCore, Undecodable
 from linsep.coding._design import Design
 from linsep.coding._fields import Array, Field
-from linsep.coding._schemes.base import Problem, too_large
+from linsep.coding._schemes.base import Problem, holders_of, too_large
 from linsep.coding._sizes import Sizes
 
 _BALANCING_STEPS = 8
@@ -41,8 +41,8 @@ def summing(field: Field, sizes: Sizes, rng: np.random.Generator) -> Core:
     """
     workers, m = sizes.workers, sizes.m
     parity, decoding = np.split(spreading(field, sizes.held, workers, rng), [sizes.stragglers])
-    holders = (np.arange(workers)[:, None] - np.arange(sizes.held)) % workers
-    spaces = _passing(field, parity, holders, m)
+    holders = holders_of(sizes)
+    spaces = passing(field, parity, holders, m)
     if not field.exact:
         decoding = _balanced(decoding, holders, spaces)
     generator = field.zeros((workers, 1, m, workers))
@@ -70,7 +70,7 @@ def spreading(field: Field, rows: int, columns: int, rng: np.random.Generator) -
     return powers
 
 
-def _passing(field: Field, parity: Array, holders: Array, m: int) -> Array:
+def passing(field: Field, parity: Array, holders: Array, m: int) -> Array:
     """Return for each slot m vectors over its holders that pass the parity check."""
     if 2 * len(parity) <= parity.shape[1]:
         spaces = [field.null_space(parity[:, own]) for own in holders]

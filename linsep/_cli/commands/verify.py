@@ -67,7 +67,7 @@ def command(
     """Check that schemes decode at their stated cost.
 
     For every N, N_r, m and K_c that a scheme claims, this builds it once for a random demand,
-    with no fallback, tries it on responder sets, and decodes real messages. The exit status is 1
+    with no fallback, tries it on responder sets, and decodes actual messages. The exit status is 1
     if any parameter set fails.
 
     \b
@@ -75,14 +75,12 @@ def command(
       linsep verify --up-to 8
       linsep verify --from 21 --up-to 40 --sample 50 --scheme aligned
     """
-    import numpy as np
-
     from linsep.coding._errors import InputError
     from linsep.coding._fields import resolve_field
     from linsep.coding._fields.fixed_point import FixedPointField
     from linsep.coding._schemes import SCHEMES, scheme_name
     from linsep.coding._sizes import whole
-    from linsep.coding._verify import parameter_sets
+    from linsep.coding._verify import parameter_sets, sampled_sets
 
     names = dict.fromkeys(scheme_name(scheme, list(SCHEMES)) for scheme in schemes)
     whole(first, "--from", 1, up_to, " (--up-to)")
@@ -91,12 +89,12 @@ def command(
     if isinstance(arithmetic, FixedPointField):
         raise InputError(f"--field must be a prime power or real; got {field!r}")
 
-    reports = []
+    reports, workers = [], range(first, up_to + 1)
     for name in names:
-        sets = list(parameter_sets(name, range(first, up_to + 1), group))
-        if sample is not None and sample < len(sets):
-            drawn = np.random.default_rng(seed).choice(len(sets), sample, replace=False)
-            sets = [sets[i] for i in sorted(drawn)]
+        if sample is None:
+            sets = list(parameter_sets(name, workers, group))
+        else:
+            sets = sampled_sets(name, workers, group, sample, seed)
         reports.append(report := _verify(name, sets, arithmetic, seed, random_sets))
         if not as_json:
             _print(report, arithmetic.name)
@@ -112,18 +110,25 @@ def _verify(
     scheme: str, sets: list["Sizes"], field: "Field", seed: int, random_sets: int
 ) -> dict[str, Any]:
     from linsep.coding._schemes import SCHEMES
-    from linsep.coding._verify import failure_of
+    from linsep.coding._verify import verify
 
-    failures, skipped = [], []
+    failures, skipped, tried = [], [], 0
     with output.progress(scheme, len(sets)) as advance:
         for sizes in sets:
             if obstacle := SCHEMES[scheme].obstacle(sizes):
                 skipped.append({**asdict(sizes), "reason": obstacle})
-            elif failure := failure_of(scheme, sizes, field, seed, random_sets):
-                failures.append({**asdict(sizes), "reason": failure})
+            elif isinstance(outcome := verify(scheme, sizes, field, seed, random_sets), str):
+                failures.append({**asdict(sizes), "reason": outcome})
+            else:
+                tried += outcome.sets
             advance(1)
-    checked = len(sets) - len(skipped)
-    return {"scheme": scheme, "checked": checked, "failures": failures, "skipped": skipped}
+    return {
+        "scheme": scheme,
+        "checked": len(sets) - len(skipped),
+        "responder_sets": tried,
+        "failures": failures,
+        "skipped": skipped,
+    }
 
 
 def _print(report: dict[str, Any], field: str) -> None:
@@ -132,6 +137,7 @@ def _print(report: dict[str, Any], field: str) -> None:
         click.echo(line.format(**report, **failure) + failure["reason"])
     passed, skipped = report["checked"] - len(report["failures"]), len(report["skipped"])
     click.echo(
-        f"{report['scheme']}: {passed:,} of {report['checked']:,} parameter sets passed in {field}"
+        f"{report['scheme']}: {passed:,} of {report['checked']:,} parameter sets passed in "
+        f"{field}, on {report['responder_sets']:,} responder sets"
         + (f"; {skipped:,} more are past the size limits and were not built" if skipped else "")
     )
