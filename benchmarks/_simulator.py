@@ -42,6 +42,9 @@ class Pace(NamedTuple):
     def rows(self, start: int, stop: int) -> "Pace":
         return Pace(*(times[start:stop] for times in self))
 
+    def first(self, workers: int) -> "Pace":
+        return Pace(*(times[:, :workers] for times in self))
+
 
 class Load(NamedTuple):
     """What the workers' tasks ask of them, with an entry for each."""
@@ -79,7 +82,7 @@ def simulate(
     model.check(workers)
     emulation.check(workers)
     numbers = range(rounds) if isinstance(rounds, int) else rounds
-    message_bytes = max(1, length * np.dtype(code.field.dtype).itemsize)
+    message_bytes = max(1, length * code.field.symbol_bytes)
     load = Load(
         np.array([len(held) for held in code.assignment], dtype=float),
         np.array([code.payload_bytes(n, length) for n in range(workers)]) / message_bytes,
@@ -164,6 +167,8 @@ def threshold_times(pace: Pace, load: Load, responders: int, shared: float = 0.0
     first = arrivals.argsort(axis=1)[:, :responders]
     remaining = np.cumsum((load.messages * shared)[first[:, ::-1]], axis=1)[:, ::-1]
     first += np.arange(0, arrivals.size, arrivals.shape[1])[:, None]
-    through = ((arrivals - sending).take(first) + remaining).max(axis=1)
+    began = arrivals - sending
+    began[:, load.messages == 0] = 0
+    through = (began.take(first) + remaining).max(axis=1)
     times: Times = np.maximum(arrivals.take(first[:, -1]), through)
     return times

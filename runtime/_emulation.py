@@ -81,7 +81,8 @@ class SharedLink:
         Call it in order of arrival. A reply crosses this link while it crosses the worker's own,
         which took `sending`; so a lone reply moves at the slower of the two rates.
         """
-        self._free = max(self._free, arrival - sending) + nbytes / self._rate
+        if nbytes:
+            self._free = max(self._free, arrival - sending) + nbytes / self._rate
         return max(arrival, self._free)
 
 

@@ -5,11 +5,12 @@ far better than the times themselves.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from linsep.benchmarks._advice.estimate import Choice, estimate
 from linsep.benchmarks._advice.job import Job
+from linsep.benchmarks._advice.notes import notes
 from linsep.benchmarks._advice.search import Pair, every_pair, search
 from linsep.benchmarks._simulator import Pace
 from linsep.coding._errors import InputError
@@ -47,7 +48,8 @@ def advise(
     """Simulate the choices for `rounds` rounds each, and call `advance(1)` after each one."""
     searched = job.workers > MOST_WORKERS_UNSEARCHED
     rounds = _default_rounds(job, searched) if rounds is None else rounds
-    if not 1 <= rounds <= (most := MOST_DRAWS // job.workers):
+    most = MOST_DRAWS // job.workers
+    if not 1 <= rounds <= most:
         raise InputError(
             f"--rounds must be from 1 to {most:,} for {job.workers:,} workers; got {rounds}"
         )
@@ -61,7 +63,7 @@ def advise(
         for pair in every_pair(job.workers):
             trial.rank(pair)
     choices = sorted(trial.choices.values(), key=lambda choice: choice.rank)
-    return Advice(choices, rounds, searched, list(_notes(job, pace, choices, searched)))
+    return Advice(choices, rounds, searched, list(notes(job, pace, choices, searched)))
 
 
 class _Trial:
@@ -86,33 +88,8 @@ def _default_rounds(job: Job, searched: bool) -> int:
     else:
         choices = job.workers * (job.workers + 1) // 2
         rounds = min(max(1000, _REPLIES_IN_ALL // (choices * job.workers)), 200_000)
-    if job.recording:  # whole passes, so that each recorded round counts the same
-        passes = max(1, rounds // job.recording.rounds)
-        rounds = min(passes * job.recording.rounds, MOST_DRAWS // job.workers)
+    if recording := job.recording:  # whole passes, so that each recorded round counts the same
+        varies = job.modelled or recording.workers != job.workers
+        passes = max(1, rounds // recording.rounds) if varies else 1
+        rounds = min(passes * recording.rounds, MOST_DRAWS // job.workers)
     return rounds
-
-
-def _notes(job: Job, pace: Pace, choices: list[Choice], searched: bool) -> Iterator[str]:
-    if searched:
-        yield (
-            f"The {job.workers * (job.workers + 1) // 2:,} choices were searched, not all tried; "
-            f"these are the {len(choices)} finalists, and a better one may exist."
-        )
-    if recording := job.recording:
-        yield from recording.notes
-        used = min(recording.rounds, len(pace.delay))
-        if used < recording.rounds:
-            yield f"Only the first {used:,} of {recording.rounds:,} recorded rounds were used."
-        if used < 1000:
-            yield f"Events rarer than one in the {used} recorded rounds are not seen, nor in the ±."
-        if recording.workers != job.workers:
-            yield (
-                f"In each round, each of the {job.workers:,} workers took the time of a random one "
-                f"of the {recording.workers:,} recorded."
-            )
-    if not pace.per_dataset.any():
-        yield "With no compute time (--compute), redundant work counted as free."
-    if not pace.per_message.any() and not job.shared:
-        yield "With no send time (--send or a link rate), a higher m cannot pay."
-    if job.tail <= 1:
-        yield "The tail is so heavy that choices with too few spare workers have no finite mean."

@@ -2,9 +2,11 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._simulator import Pace, threshold_times
@@ -28,7 +30,7 @@ class Choice(NamedTuple):
     mean: float
     """Of the rounds that finish."""
     error: float
-    """The standard error of `mean` that comes from the number of simulated rounds."""
+    """The standard error of `mean`, from the number of simulated or recorded rounds."""
     p99: float
     failed: float
     """The share of rounds in which too many workers crashed."""
@@ -42,9 +44,11 @@ class Choice(NamedTuple):
 
 def estimate(job: Job, pace: Pace, responders: int, m: int) -> Choice:
     load, cost = job.load(responders, m)
-    step = math.ceil(_CACHED_NUMBERS / job.workers)
+    tasks = len(load.datasets)
+    pace, waited, step = pace.first(tasks), min(responders, tasks), -(-_CACHED_NUMBERS // tasks)
     blocks = (pace.rows(start, start + step) for start in range(0, len(pace.delay), step))
-    times = np.concatenate([threshold_times(rows, load, responders, job.shared) for rows in blocks])
+    times = np.concatenate([threshold_times(rows, load, waited, job.shared) for rows in blocks])
+    period = min(times.size, job.recording.rounds) if job.recording else times.size
     finished = times[np.isfinite(times)]
     spare = job.workers - responders
     # The k-th largest of some power-law times has a mean only if k times the power exceeds 1.
@@ -57,16 +61,24 @@ def estimate(job: Job, pace: Pace, responders: int, m: int) -> Choice:
         held=int(load.datasets.max()),
         cost=cost,
         mean=float(finished.mean()) if has_mean else math.inf,
-        error=_standard_error(finished) if has_mean else math.inf,
+        error=_standard_error(times, period) if has_mean else math.inf,
         p99=float(np.partition(times, rank)[rank]),
         failed=1 - finished.size / times.size,
     )
 
 
-def _standard_error(times: Times) -> float:
-    """From the means of batches, since bursts make neighbouring rounds alike."""
-    count = min(_BATCHES, times.size)
-    if count < 2:
-        return math.inf
-    means = times[: times.size // count * count].reshape(count, -1).mean(axis=1)
-    return float(means.std(ddof=1) / math.sqrt(count))
+def _standard_error(times: Times, period: int) -> float:
+    """From the means of batches, since bursts make neighbouring rounds alike.
+
+    Rounds `period` apart replay one recorded round. That is no new evidence, so they share a batch.
+    """
+    (finished,) = np.isfinite(times).nonzero()
+    batch = _batches(times.size, period)[finished]
+    counts = np.bincount(batch)
+    means = np.bincount(batch, times[finished])[counts > 0] / counts[counts > 0]
+    return float(means.std(ddof=1) / math.sqrt(means.size)) if means.size > 1 else math.inf
+
+
+@lru_cache(maxsize=2)
+def _batches(rounds: int, period: int) -> NDArray[np.intp]:
+    return np.arange(rounds) % period * _BATCHES // period

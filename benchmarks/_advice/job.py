@@ -8,14 +8,17 @@ import numpy as np
 
 from linsep.benchmarks._advice.recordings import Recording
 from linsep.benchmarks._simulator import Load, Pace, draw_pace
-from linsep.coding._bounds import costs
+from linsep.coding._bounds import load
 from linsep.coding._errors import InputError
+from linsep.coding._sizes import Sizes
 from linsep.runtime._emulation import Emulation
 from linsep.runtime._stragglers import Model, stragglers
 from linsep.runtime._stragglers.chance import uniform
 
 MOST_WORKERS = 50_000
 MOST_DATASETS = 10**9
+_LONGEST = 1e100
+"""Seconds. Sums and squares of times must not overflow, since inf means a crash."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +55,25 @@ class Job:
     @property
     def tail(self) -> float:
         """The power of the heaviest tail among the models."""
-        return min(self.delay._tail, self.emulation._compute._tail, self.emulation._send._tail)
+        return min(model._tail for model in self._models)
+
+    @property
+    def modelled(self) -> bool:
+        """Whether any time comes from a model."""
+        return any(model._terms for model in self._models)
+
+    @property
+    def _models(self) -> tuple[Model, ...]:
+        return self.delay, self.emulation._compute, self.emulation._send
+
+    def sizes(self, responders: int, m: int) -> Sizes:
+        return Sizes(self.datasets, self.workers, responders, self.demands, m)
 
     def load(self, responders: int, m: int) -> tuple[Load, Fraction]:
-        """Return the tasks of the cheapest code for a generic demand, and its cost in messages."""
+        """Return the tasks of the cheapest code for a generic demand, and its cost in messages.
+
+        Uncoded has tasks only for the workers that hold a dataset, and waits for no others.
+        """
         share, extra = divmod(self.datasets, self.workers)
         span = self.workers - responders + m
         held = np.full(self.workers, float(share * span))
@@ -63,18 +81,28 @@ class Job:
             larger = np.cumsum(np.arange(-1, 2 * self.workers) % self.workers < extra)
             held += larger[span : span + self.workers] - larger[: self.workers]
         if span == 1:
+            held = held[: self.datasets]
             messages = np.minimum(held, self.demands)
             return Load(held, messages), Fraction(int(messages.sum()))
-        cost = costs(
-            datasets=self.datasets,
-            workers=self.workers,
-            responders=responders,
-            demands=self.demands,
-            m=m,
-        ).optimal
-        return Load(held, np.full(self.workers, float(cost / responders))), cost
+        each = load(self.sizes(responders, m))
+        senders = min(responders, int(np.count_nonzero(held)))
+        return Load(held, float(each) * (held > 0)), senders * each
 
     def pace(self, rounds: int, seed: int) -> Pace:
+        """Return the draws that every choice meets. A recording starts again after its end."""
+        with np.errstate(over="ignore"):
+            pace = self._draw(rounds, seed)
+        crashless = pace._replace(delay=np.where(np.isinf(pace.delay), 0.0, pace.delay))
+        if not (longest := max(self.shared, *map(np.max, crashless))) <= _LONGEST:
+            raise InputError(f"times must be at most {_LONGEST:g} s; got {longest:g} s")
+        if not self.shared and not any(times.any() for times in pace):
+            raise InputError(
+                "some time above 0 must come from --compute, --send, --stragglers, a link rate, "
+                "--trace or --run; got none"
+            )
+        return pace
+
+    def _draw(self, rounds: int, seed: int) -> Pace:
         numbers, size = range(rounds), self.message_bytes or 0
         pace = draw_pace(numbers, self.workers, self.delay, self.emulation, size, seed)
         if (recording := self.recording) is None:

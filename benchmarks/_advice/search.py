@@ -15,7 +15,9 @@ _STARTS = 3
 
 
 def every_pair(workers: int) -> list[Pair]:
-    return [(responders, m) for responders in range(workers, 0, -1) for m in range(1, responders + 1)]
+    return [
+        (responders, m) for responders in range(workers, 0, -1) for m in range(1, responders + 1)
+    ]
 
 
 def search(workers: int, rough: Rank, fine: Rank) -> None:
@@ -55,7 +57,9 @@ def _descend(pair: Pair, workers: int, rank: Rank, stride: float) -> Pair:
 
 def _slide(last: Pair, pair: Pair, workers: int, rank: Rank) -> Pair:
     """Keep going in the direction from `last` to `pair`, twice as far each time, while it pays."""
-    while rank(far := _pair(3 * pair[0] - 2 * last[0], 3 * pair[1] - 2 * last[1], workers)) < rank(pair):
+    while rank(far := _pair(3 * pair[0] - 2 * last[0], 3 * pair[1] - 2 * last[1], workers)) < rank(
+        pair
+    ):
         last, pair = pair, far
     return pair
 

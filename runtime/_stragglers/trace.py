@@ -25,6 +25,13 @@ class Trace(Term):
         path = keys.path("file")
         self._times: Times = scale * read_trace(path / "trace.csv" if path.is_dir() else path)
         self._source = f"{keys.owner}: {path}"
+        if path.is_dir() and not self._times.any():
+            warnings.warn(
+                f"{self._source} is a run with no injected delays, so there are none to replay; "
+                "`linsep advise --run` reads its emulated and measured times",
+                LinsepWarning,
+                stacklevel=1,
+            )
         if "workers" in keys:
             columns, recorded = keys.workers("workers"), self._times.shape[1]
             if max(columns) >= recorded:

@@ -16,7 +16,7 @@ def code(held, payloads, responders):
     return SimpleNamespace(
         workers=len(held),
         assignment=[range(count) for count in held],
-        field=SimpleNamespace(dtype=np.float64),
+        field=SimpleNamespace(symbol_bytes=8),
         decodable=lambda workers: len(workers) >= responders,
         payload_bytes=lambda worker, length: payloads[worker],
     )
@@ -40,6 +40,12 @@ def test_every_kind_of_injected_time_adds_up():
 def test_the_masters_link_takes_the_cost_of_the_code():
     emulation = Emulation(master_rate=MESSAGE_BYTES)
     assert simulate(plan(np.ones(6), 6, 5, 2), LENGTH, 1, emulation=emulation) == [5 / 2]
+
+
+@pytest.mark.parametrize("field", ["real", 2**8, 2**31 - 1, 2**127 - 1])
+def test_a_whole_message_takes_the_send_time_in_any_field(field):
+    uncoded = plan([1, 1], 2, field=field, scheme="uncoded")
+    assert simulate(uncoded, LENGTH, 1, emulation=Emulation(send=3)) == [3]
 
 
 def test_repetition_is_done_once_every_group_is_covered():
@@ -87,7 +93,7 @@ def test_many_rounds_at_once_take_as_long_as_event_by_event(seed):
     rng = np.random.default_rng(seed)
     workers = int(rng.integers(1, 12))
     responders = int(rng.integers(1, workers + 1))
-    held, payloads = rng.integers(0, 5, workers), rng.integers(0, 3000, workers)
+    held, payloads = rng.integers(0, 5, workers), rng.integers(-500, 3000, workers).clip(0)
     delay = "pareto:scale=0.1,shape=1.2+crash:probability=0.05"
     emulation = Emulation(
         "lognormal:median=1,sigma=1",

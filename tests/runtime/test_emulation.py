@@ -70,3 +70,9 @@ def test_a_lone_reply_moves_at_the_slower_of_the_two_links(rate, through):
 def test_a_link_as_fast_as_its_senders_together_holds_nobody_up():
     link = SharedLink(300)
     assert [link.deliver(3.0, 300, 3.0) for _ in range(4)] == [3.0, 3.0, 3.0, 4.0]
+
+
+def test_an_empty_reply_holds_up_no_other():
+    link = SharedLink(100)
+    assert link.deliver(4, 0, sending=0) == 4
+    assert link.deliver(5, 300, sending=5) == 5

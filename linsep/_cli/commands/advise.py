@@ -1,6 +1,5 @@
 """`linsep advise`"""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,12 +9,7 @@ from linsep._cli import options, output
 from linsep.coding._errors import InputError
 
 if TYPE_CHECKING:
-    from linsep.benchmarks._advice import Advice
-    from linsep.benchmarks._advice.estimate import Choice
-    from linsep.benchmarks._advice.job import Job
     from linsep.benchmarks._advice.recordings import Recording
-
-_ROWS_SHOWN = 8
 
 
 @click.command("advise", short_help="Recommend responders and m, or not coding at all.")
@@ -80,16 +74,19 @@ def command(
       linsep advise --trace steps.csv --message-size 500MB --master-rate 10Gbit/s
       linsep advise --run results/
     """
+    from linsep._cli import advice_view
     from linsep.benchmarks._advice import advise
     from linsep.benchmarks._advice.job import Job
     from linsep.runtime._emulation import Emulation
     from linsep.runtime._stragglers import read_model
-    from linsep.runtime._units import size
+    from linsep.runtime._units import rate, size
 
     recording = _recording(trace, trace_is, run, cell)
-    delay = read_model(stragglers, "--stragglers")
     message_bytes = None if message_size is None else size(message_size, "--message-size")
-    shared: str | float | None = master_rate
+    own = (
+        None if worker_rate is None else [rate(r, "--worker-rate") for r in worker_rate.split(",")]
+    )
+    shared: str | float | None = None if master_rate is None else rate(master_rate, "--master-rate")
     if recording:
         workers = recording.workers if workers is None else workers
         datasets = recording.datasets if datasets is None else datasets
@@ -98,27 +95,22 @@ def command(
         shared = recording.master_rate if master_rate is None else master_rate
     elif workers is None:
         raise InputError("--workers must be given, unless --trace or --run is; got none")
-    elif str(delay) == "none" and not any([compute, send, worker_rate, master_rate]):
-        raise InputError(
-            "some time must be given, by --compute, --send, --stragglers, a link rate, --trace or "
-            "--run; got none"
-        )
     models = read_model(compute, "--compute"), read_model(send, "--send")
     job = Job(
         workers,
         workers if datasets is None else datasets,
         1 if demands is None else demands,
         message_bytes,
-        delay,
-        Emulation(*models, worker_rate, shared),
+        read_model(stragglers, "--stragglers"),
+        Emulation(*models, own, shared),
         recording,
     )
     with output.progress("Simulating choices") as advance:
         advice = advise(job, rounds, seed, advance)
     if as_json:
-        output.print_json([_as_json(choice, advice) for choice in advice.choices])
+        output.print_json(advice_view.as_json(advice))
     else:
-        _show(job, advice)
+        advice_view.show(job, advice)
     for note in advice.notes:
         click.echo(f"Note: {note}", err=as_json)
 
@@ -126,7 +118,7 @@ def command(
 def _recording(
     trace: Path | None, trace_is: str | None, run: Path | None, cell: int | None
 ) -> "Recording | None":
-    from linsep.benchmarks._advice.recordings import from_run, from_trace
+    from linsep.benchmarks._advice.recordings import from_trace
 
     if trace and run:
         raise InputError("only one of --trace and --run may be given; got both")
@@ -136,65 +128,8 @@ def _recording(
         raise InputError(f"--cell needs --run; got --cell {cell} alone")
     if trace:
         return from_trace(trace, trace_is)
-    return from_run(run, cell) if run else None
+    if run:
+        from linsep.benchmarks._advice.runs import from_run
 
-
-def _as_json(choice: "Choice", advice: "Advice") -> dict[str, object]:
-    times = {"mean": choice.mean, "p99": choice.p99, "standard_error": choice.error}
-    return {
-        "responders": choice.responders,
-        "m": choice.m,
-        **{name: time if math.isfinite(time) else None for name, time in times.items()},
-        "failed": choice.failed,
-        "coded": choice.coded,
-        "datasets_per_worker": choice.held,
-        "cost": float(choice.cost),
-        "rounds": advice.rounds,
-        "searched": advice.searched,
-    }
-
-
-def _show(job: "Job", advice: "Advice") -> None:
-    from rich.table import Table
-
-    click.echo(_verdict(advice))
-    click.echo(
-        f"\nN = {job.workers:,}, K = {job.datasets:,}, K_c = {job.demands:,}; {advice.rounds:,} "
-        "simulated rounds; times in seconds, without Ray's overhead or decoding."
-    )
-    failures = any(choice.failed for choice in advice.choices)
-    table = Table(box=None, pad_edge=False)
-    for heading in ["responders", "m", "datasets", "cost", "mean", "±", "p99", "failed"][: 7 + failures]:
-        table.add_column(heading, justify="right", overflow="fold")
-    table.add_column()
-    shown = advice.choices[:_ROWS_SHOWN]
-    for choice in shown if advice.uncoded in shown else [*shown, advice.uncoded]:
-        table.add_row(
-            *map(str, (choice.responders, choice.m, choice.held)),
-            *(f"{value:.5g}" for value in (float(choice.cost), choice.mean)),
-            f"{round(choice.error, 12):.2g}",
-            f"{choice.p99:.5g}",
-            *([f"{choice.failed:.2%}"] if failures else []),
-            "" if choice.coded else "uncoded",
-        )
-    output.console().print(table)
-
-
-def _verdict(advice: "Advice") -> str:
-    best, uncoded = advice.choices[0], advice.uncoded
-    if math.isinf(best.mean):
-        return "No choice has a finite mean round time."
-    mean = f"a mean round of {best.mean:.4g} s"
-    if best.failed:
-        mean += f" ({best.failed:.2%} of the rounds fail)"
-    if not best.coded:
-        verdict = f"Do not code: use --scheme uncoded, for {mean}."
-        if len(advice.choices) > 1 and best.mean > 0:
-            verdict += f" The best code takes {advice.choices[1].mean / best.mean - 1:.1%} longer."
-        return verdict
-    verdict = f"Use --responders {best.responders} -m {best.m}, for {mean}"
-    if uncoded.failed > best.failed:
-        return f"{verdict}. Uncoded fails in {uncoded.failed:.2%} of the rounds."
-    if math.isinf(uncoded.mean):
-        return f"{verdict}. Uncoded has no finite mean."
-    return f"{verdict}: {1 - best.mean / uncoded.mean:.1%} less than uncoded."
+        return from_run(run, cell)
+    return None

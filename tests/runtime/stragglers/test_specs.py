@@ -95,6 +95,12 @@ def test_a_run_folder_is_a_trace(tmp_path):
     assert stragglers(f"trace:file={tmp_path}")(1, 2) == 12
 
 
+def test_a_run_with_nothing_to_replay_says_so(tmp_path):
+    (tmp_path / "trace.csv").write_text("round,worker,seconds\n0,0,0\n")
+    with pytest.warns(LinsepWarning, match="no injected delays"):
+        stragglers(f"trace:file={tmp_path}")
+
+
 def test_a_trace_of_another_size(tmp_path):
     spec = f"trace:file={write_trace(tmp_path / 't.csv')}"
     with pytest.raises(InputError, match="must cover all 4 workers; got 3"):

@@ -1,0 +1,109 @@
+"""Reading a run folder: made-up attempts with a known answer, then a real run."""
+
+import json
+import math
+from functools import partial
+
+import numpy as np
+import pytest
+
+from linsep import Emulation, InputError, stragglers
+from linsep._cli.main import run
+from linsep.benchmarks._advice.recordings import from_trace
+from linsep.benchmarks._advice.runs import from_run
+from linsep.benchmarks._experiment import folder, runner, tables
+from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, Manifest
+
+NOTHING = {name: kind() for name, kind in AttemptRow.__annotations__.items() if callable(kind)}
+
+
+def attempt(scheme, round, worker, state="used", replied=None, **fields):
+    place = {"scheme": scheme, "round": round, "worker": worker, "task": worker}
+    return AttemptRow(**NOTHING | place | {"state": state, "replied": replied} | fields)
+
+
+def write_run(path, attempts, cells=1):
+    sizes = {"workers": 2, "datasets": 4, "demands": 3, "rounds": 2, "message_bytes": 1000}
+    names = {"field": "real", "stragglers": "none", "workload": "synthetic"}
+    infos = [
+        CellInfo(sweep={"m": n + 1}, seed=0, emulation={"master_rate": "1MB/s"}, **sizes, **names)
+        for n in range(cells)
+    ]
+    manifest = Manifest(title="", description="", settings={}, cells=infos)
+    (path / folder.MANIFEST).write_text(manifest.model_dump_json())
+    (path / folder.ATTEMPTS).write_bytes(tables.lines([AttemptRow._fields, *attempts]))
+    return path
+
+
+def test_an_attempt_is_split_by_what_its_time_grows_with(tmp_path):
+    injected = {"injected_delay": 1, "injected_compute": 2, "injected_send": 4, "injected_queue": 8}
+    measured = {"computing": 0.3, "encoding": 0.1, "datasets": 2, "bytes": 2000}
+    rows = [attempt("uncoded", 0, n, replied=15.9 + n, **injected, **measured) for n in (0, 1)]
+    recording = from_run(write_run(tmp_path, rows))
+    np.testing.assert_allclose(recording.pace, [[[1.5, 2.5]], [[1.2, 1.2]], [[2, 2]]])
+    assert (recording.datasets, recording.demands, recording.master_rate) == (4, 3, "1MB/s")
+    assert "Only 1 of the run's 2 rounds finished." in recording.notes
+
+
+def test_each_round_comes_from_the_scheme_that_heard_most(tmp_path):
+    coded = partial(attempt, "coded", datasets=4, injected_send=1)
+    rows = [
+        coded(0, 0, replied=2, bytes=500),
+        coded(0, 1, "late"),
+        attempt("uncoded", 0, 0, replied=3, datasets=2, bytes=1000),
+        attempt("uncoded", 0, 1, replied=7, datasets=2, bytes=1000),
+        coded(1, 0, "late"),
+        coded(1, 1, replied=9, bytes=500),
+        coded(1, 1, replied=9.5, task=0),  # a backup copy
+        coded(2, 0, "dead"),
+        coded(2, 1, replied=2, bytes=500),
+    ]
+    recording = from_run(write_run(tmp_path, rows))
+    assert recording.pace.delay.tolist() == [[3, 7], [8, 8], [math.inf, 1]]
+    assert recording.pace.per_message.tolist() == [[0, 0], [2, 2], [2, 2]]
+    assert recording.notes[1].startswith("1 of the run's attempts were never waited for")
+
+
+def test_a_sweep_needs_its_cell_named(tmp_path):
+    write_run(tmp_path, [attempt("uncoded", 0, n, replied=5, cell=1) for n in (0, 1)], cells=2)
+    assert from_run(tmp_path, 1).pace.delay.tolist() == [[5, 5]]
+    for cell, error in [(None, r"0: {'m': 1}; 1: {'m': 2}"), (2, "got 2"), (0, "none in cell 0")]:
+        with pytest.raises(InputError, match=error):
+            from_run(tmp_path, cell)
+
+
+DELAY, SEND = "random:count=1,delay=80ms+shifted-exp:mean=1ms", "shifted-exp:mean=2ms"
+EXPERIMENT = f"""
+workers = 4
+responders = 3
+rounds = 4
+warmup = 0
+seed = 5
+stragglers = "{DELAY}"
+schemes = ["aligned", "uncoded"]
+emulation = {{ compute = "2ms", send = "{SEND}" }}
+"""
+
+
+def test_a_real_run_gives_advice_and_replays_as_a_trace(host, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(runner, "run_cells", partial(runner.run_cells, share=host))
+    file, out = tmp_path / "small.toml", tmp_path / "run"
+    file.write_text(EXPERIMENT)
+    assert run(["bench", str(file), "--out", str(out)]) == 0
+    delays = np.array([stragglers(DELAY).draw(n, 4, seed=5) for n in range(4)])
+    sends = [Emulation(send=SEND).draw(n, 4, seed=5)[1] for n in range(4)]
+
+    replay = stragglers(f"trace:file={out}")
+    np.testing.assert_array_equal([replay.draw(n, 4) for n in range(4)], delays)
+    np.testing.assert_array_equal(from_trace(out).pace.delay, delays)
+
+    pace = from_run(out).pace
+    assert (pace.delay >= delays).all()
+    assert (pace.per_dataset > 0.002).all()
+    np.testing.assert_allclose(pace.per_message, sends)
+
+    capsys.readouterr()
+    assert run(["advise", "--run", str(out), "--json"]) == 0
+    uncoded = next(choice for choice in json.loads(capsys.readouterr().out) if not choice["coded"])
+    assert uncoded["rounds"] == 4
+    assert uncoded["mean"] == pytest.approx(sum(pace).max(axis=1).mean())
