@@ -4,15 +4,12 @@ The error of a row is taken relative to the terms that it sums, √Σₖ(F[i, k]
 the size of the row itself unless its terms cancel, and then no way of summing does better.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from linsep.coding._fields import Array
 
 # Noise is a typical error, and the worst of many symbols is a few times that.
 _MARGIN = 4.0
-_SAMPLE = 1024
 
 
 def error_estimate(noise: Array, demand: Array, sizes: Array | None) -> float:
@@ -33,25 +30,3 @@ def error_estimate(noise: Array, demand: Array, sizes: Array | None) -> float:
 def vanishing(demand: Array, sizes: Array) -> Array:
     """Return which rows have only zero terms, and so are exactly zero."""
     return np.asarray(~demand[:, sizes > 0].any(axis=1))
-
-
-def message_sizes(messages: Sequence[Array], coefficients: Array, payload: Array) -> Array:
-    """Return about the largest magnitude in each message, mostly without reading all of it.
-
-    A sample is trusted only if it explains the payload, where a missed spike would show, and if
-    no message looks so small that its own spikes could hide under the others.
-    """
-    stride = len(messages[0]) // _SAMPLE | 1
-    sizes = np.array([_peak(message[::stride]) for message in messages])
-    if stride == 1:
-        return sizes
-    explained = np.abs(coefficients).reshape(-1, len(sizes)) @ sizes
-    if _peak(payload) <= 2 * explained.sum() / max(1, len(payload)) and (
-        sizes.min() > sizes.max() / 1024
-    ):
-        return sizes
-    return np.array([_peak(message) for message in messages])
-
-
-def _peak(values: Array) -> float:
-    return max(float(values.max(initial=0)), -float(values.min(initial=0)))

@@ -239,13 +239,11 @@ class Code:
 
     def _apply(self, decoder: Decoder, replies: Mapping[int, Reply], length: int) -> Array:
         demands, padded = len(self.demand), length + -length % self.sub_messages
-        value = self.field.zeros((demands, padded))
+        filled = sum(rows.stop - rows.start for rows, _, _ in decoder.steps) == demands
+        value: Array = (np.empty if filled else np.zeros)((demands, padded), self.field.dtype)
         for rows, matrix, sources in decoder.steps if length else ():
-            part = self.field.combine(matrix, [replies[n].payload[own] for n, own in sources])
-            if rows == slice(0, demands):
-                value = part.reshape(demands, padded)
-            else:
-                value[rows] = part.reshape(-1, padded)
+            payloads = [replies[n].payload[own] for n, own in sources]
+            self.field.combine(matrix, payloads, value[rows].reshape(len(matrix), -1))
         return value[:, :length]
 
     def _failure(self, workers: list[int], error: float) -> DecodeError:

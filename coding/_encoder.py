@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linsep.coding._accuracy import message_sizes
 from linsep.coding._errors import InputError
 from linsep.coding._fields import Array, Field
 
@@ -22,7 +21,7 @@ class Reply(NamedTuple):
     fingerprint: int
     """Names the code, so that `decode` can refuse the reply of another."""
     sizes: tuple[float, ...] = ()
-    """About the largest magnitude in each message, where the error estimate needs it."""
+    """The largest magnitude in each message, where the error estimate needs it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +51,10 @@ class Encoder:
             return Reply(self.field.zeros((0, 0)), None, self.worker, self.fingerprint)
         own = {k: messages[k] for k in self.datasets}
         shape = self._shape(own)
-        payload = self.field.encode(self.coefficients, own, self.sub_messages)
-        if not self.measures:
-            return Reply(payload, shape, self.worker, self.fingerprint)
-        flat = [self.field.symbols(message, k) for k, message in own.items()]
-        sizes = message_sizes(flat, self.coefficients, payload)
-        return Reply(payload, shape, self.worker, self.fingerprint, tuple(sizes.tolist()))
+        sizes = np.zeros(len(own)) if self.measures else None
+        payload = self.field.encode(self.coefficients, own, self.sub_messages, sizes)
+        measured = () if sizes is None else tuple(sizes.tolist())
+        return Reply(payload, shape, self.worker, self.fingerprint, measured)
 
     def _shape(self, messages: Mapping[int, Any]) -> tuple[int, ...]:
         shapes: dict[tuple[int, ...], int] = {}
