@@ -1,33 +1,67 @@
 """GF(p^n) for n above 1."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from linsep.coding._fields import inputs
 from linsep.coding._fields.base import Array
 from linsep.coding._fields.finite import FiniteField
 from linsep.coding._fields.kernels.calls import Kernels
+from linsep.coding._fields.prime import PrimeField
 
 
 class ExtensionField(FiniteField):
-    """Any extension field, by galois's arithmetic on elements."""
+    """Polynomials over a prime field, whose kernel does the products.
+
+    galois would compile for seconds in every worker.
+    """
+
+    def __init__(self, prime: int, degree: int, modulus: int, primitive_element: int | None = None):
+        super().__init__(prime, degree, modulus, primitive_element)
+        self._base = PrimeField(prime)
+        self._tail = self._digits(np.array(modulus - self.order, self.dtype))
 
     def add(self, a: Array, b: Array) -> Array:
-        return self._apply(np.add, a, b)
+        return self._number(self._base.add(self._digits(a), self._digits(b)))
 
     def negative(self, a: Array) -> Array:
-        return self._apply(np.negative, a)
+        return self._number(self._base.negative(self._digits(a)))
 
     def multiply(self, a: Array, b: Array) -> Array:
-        return self._apply(np.multiply, a, b)
+        base, product = self._base, self._base.zeros(1)
+        for digit, shifted in zip(
+            np.moveaxis(self._digits(a), -1, 0), self._shifts(b), strict=True
+        ):
+            product = base.add(
+                product, base.multiply(np.asarray(digit, base.dtype)[..., None], shifted)
+            )
+        return self._number(product)
 
     def reciprocal(self, a: Array) -> Array:
-        return self._apply(np.reciprocal, a)
+        """Raise to the power order − 2, by squaring."""
+        result = np.ones_like(a, self.dtype)
+        for bit in f"{self.order - 2:b}":
+            result = self.multiply(result, result)
+            if bit == "1":
+                result = self.multiply(result, a)
+        return result
+
+    def matmul(self, a: Array, b: Array) -> Array:
+        """Multiplying by an element is linear in the digits, so this is a product over GF(p)."""
+        if self._kernels:
+            return super().matmul(a, b)
+        (height, inner), width, degree = a.shape, b.shape[1], self._degree
+        maps = np.array(list(self._shifts(a)), self._base.dtype).transpose(1, 3, 2, 0)
+        product = self._base.matmul(
+            maps.reshape(height * degree, inner * degree),
+            self._digits(b).swapaxes(1, 2).reshape(inner * degree, width),
+        )
+        return self._number(product.reshape(height, degree, width).swapaxes(1, 2))
 
     def warm(self, *, decoding: bool = False) -> None:
         super().warm(decoding=decoding)
         self.matmul(self.eye(1), self.eye(1))
-        if decoding:
-            self.inverse(self.eye(1))
 
     def _elements(self, integers: Array, name: str) -> Array:
         """Read −n as the negative of element n. No remainder would respect the arithmetic."""
@@ -40,16 +74,33 @@ class ExtensionField(FiniteField):
             elements = np.abs(integers.astype(np.int64)).astype(np.uint64).astype(self.dtype)
         return np.where(integers < 0, self.negative(elements), elements)
 
-    def _apply(self, operation: np.ufunc, *operands: Array) -> Array:
-        arrays = np.broadcast_arrays(*(np.asarray(a, self.dtype) for a in operands))
-        if not arrays[0].size:
-            return self.zeros(arrays[0].shape)
-        result = operation(*(self._as_galois(array.ravel()) for array in arrays))
-        return np.asarray(result).astype(self.dtype, copy=False).reshape(arrays[0].shape)
+    def _digits(self, a: Array) -> Array:
+        """Return the coefficients of elements along a new last axis, the constant first."""
+        rest = np.asarray(a, self.dtype).ravel()
+        digits = self._base.zeros((self._degree, len(rest)))
+        for digit in digits:
+            quotient = rest // self._prime
+            digit[:], rest = rest - quotient * self._prime, quotient
+        return digits.T.reshape(*np.shape(a), self._degree)
+
+    def _number(self, digits: Array) -> Array:
+        number = self.zeros(digits.shape[:-1])
+        for place in reversed(range(self._degree)):
+            number *= self._prime
+            number += digits[..., place].astype(self.dtype)
+        return number
+
+    def _shifts(self, a: Array) -> Iterator[Array]:
+        """Yield the digits of a·xⁱ for each i below the degree."""
+        base, digits = self._base, self._digits(a)
+        for _ in range(self._degree):
+            yield digits
+            raised = np.concatenate((np.zeros_like(digits[..., :1]), digits[..., :-1]), axis=-1)
+            digits = base.subtract(raised, base.multiply(digits[..., -1:], self._tail))
 
 
 class BinaryField(ExtensionField):
-    """GF(2^n) up to n = 64. It needs galois only to return galois arrays."""
+    """GF(2^n) up to n = 64. Digits are bits, and it has a kernel of its own."""
 
     def __init__(self, degree: int, modulus: int, primitive_element: int | None = None):
         super().__init__(2, degree, modulus, primitive_element)
@@ -69,11 +120,3 @@ class BinaryField(ExtensionField):
             doubled = (product << 1) & (self.order - 1) ^ (product >> top) * tail
             product = doubled ^ (a >> bit & 1) * b
         return np.asarray(product)
-
-    def reciprocal(self, a: Array) -> Array:
-        """Raise to the power 2^n − 2 = 2 + 4 + … + 2^(n−1)."""
-        result = np.ones_like(a, self.dtype)
-        for _ in range(self._degree - 1):
-            a = self.multiply(a, a)
-            result = self.multiply(result, a)
-        return result
