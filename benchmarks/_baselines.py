@@ -1,10 +1,13 @@
 """The ways to handle stragglers that an experiment compares. All of them run on the same `Pool`."""
 
-from collections.abc import Collection, Mapping
+import itertools
+import math
+from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linsep.coding import _schemes
 from linsep.coding._bounds import costs
@@ -16,6 +19,10 @@ from linsep.coding._sizes import Sizes
 from linsep.runtime._round import Backups
 
 SCHEMES = ("ignore", "backup", "auto", *_schemes.SCHEMES)
+
+_EAGER_QUANTILES = 0.5, 0.25
+_EAGER_MULTIPLIERS = 1.25, 1.0
+_WORTH_A_CHANGE = 1.01
 
 
 class Contender(NamedTuple):
@@ -32,8 +39,6 @@ def contender(
     *,
     field: Field,
     seed: int = 0,
-    quantile: float | None = None,
-    multiplier: float | None = None,
 ) -> Contender:
     """Return a scheme in the form that is fair to compare with a code of these parameters.
 
@@ -53,10 +58,45 @@ def contender(
     copies = Sizes.checked(uncoded.datasets, workers, responders, len(demand), m).held - 1
     if not copies:
         raise PlanError("with responders = workers and m = 1, the code stores no spare copies")
-    if quantile is None:
-        quantile = min(Backups.quantile, responders / workers)
-    multiplier = Backups.multiplier if multiplier is None else multiplier
-    return Contender(uncoded, Backups(copies, quantile, multiplier))
+    return Contender(uncoded, Backups(copies, min(Backups.quantile, responders / workers)))
+
+
+def repetition_responders(workers: int, responders: int, m: int) -> int:
+    """Return the responders that give the largest equal teams which store no more than a code.
+
+    >>> repetition_responders(10, 8, 1)  # Teams of three do not divide ten, so they are pairs.
+    9
+    """
+    teams = range(workers - responders + m, max(m - 1, 1), -1)
+    return next((workers - team + m for team in teams if workers % team == 0), responders)
+
+
+def tuned(
+    backups: Backups,
+    times: Callable[[Backups], NDArray[np.float64]],
+    quantile: float | None = None,
+    multiplier: float | None = None,
+) -> Backups:
+    """Return the rule with the fewest failures and then the lowest mean, by `times(rule)`.
+
+    A quantile or multiplier that is given stays. A more eager rule must gain 1% to be chosen.
+    """
+    quantiles = [backups.quantile, *(q for q in _EAGER_QUANTILES if q < backups.quantile)]
+    multipliers = [backups.multiplier, *_EAGER_MULTIPLIERS]
+    rules = [
+        Backups(backups.copies, *rule)
+        for rule in itertools.product(
+            quantiles if quantile is None else [quantile],
+            multipliers if multiplier is None else [multiplier],
+        )
+    ]
+    best, record = rules[0], (math.inf, math.inf)
+    for rule in rules:
+        seconds = times(rule)
+        failed, total = int(np.isinf(seconds).sum()), float(seconds[np.isfinite(seconds)].sum())
+        if (failed, total * _WORTH_A_CHANGE) < record:
+            best, record = rule, (failed, total)
+    return best
 
 
 def bounds(code: Code) -> dict[str, str | None]:

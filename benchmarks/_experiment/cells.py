@@ -1,14 +1,16 @@
 """Makes every cell of an experiment ready, so that all bad input is found before Ray starts."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
-from linsep.benchmarks._baselines import Contender, bounds, contender
+from linsep.benchmarks._baselines import Contender, bounds, contender, repetition_responders, tuned
 from linsep.benchmarks._experiment.file import Experiment, Table
 from linsep.benchmarks._experiment.folder import CellInfo, Manifest, SchemeInfo
 from linsep.benchmarks._experiment.settings import (
@@ -24,11 +26,14 @@ from linsep.coding._errors import ComputeError, InputError, PlanError, suggestio
 from linsep.coding._fields import Field, resolve_field
 from linsep.runtime._arguments import duration
 from linsep.runtime._emulation import Emulation
-from linsep.runtime._stragglers import Model, read_model
+from linsep.runtime._stragglers import Model, Times, read_model
 
 MOST_TOTAL_ROUNDS = 1_000_000
 MOST_TOTAL_ATTEMPTS = 20_000_000
 _DEFAULT_WORKLOAD = "synthetic"
+_TUNING_ATTEMPTS = 600
+_MOST_TUNED = 64
+"""With more workers than this, trying rules for backups would take too long."""
 
 
 @dataclass(frozen=True)
@@ -44,20 +49,18 @@ class Cell:
     contenders: dict[str, Contender]
     """The schemes that could be planned, by label."""
 
-    def simulate(self, label: str, rounds: range) -> list[float]:
+    def simulate(self, entrant: Contender, rounds: range, seed: int | None = None) -> Times:
         """Return the times that these rounds would take with no overhead; inf where they fail."""
-        code, backups = self.contenders[label]
-        times = simulate(
-            code,
+        return simulate(
+            entrant.code,
             self.info.message_length,
             rounds,
             delay=self.delay,
             emulation=self.emulation,
-            backups=backups,
-            seed=self.info.seed,
+            backups=entrant.backups,
+            seed=self.info.seed if seed is None else seed,
             timeout=self.timeout,
         )
-        return [float(time) for time in times]
 
 
 def prepare(experiment: Experiment) -> tuple[Manifest, list[Cell]]:
@@ -92,10 +95,10 @@ def _check_size(cells: list[CellSettings]) -> None:
 
 def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
     """Read what can be read without building the workload."""
-    delay = read_model(settings.stragglers, "stragglers", base=experiment.base)
+    delay = _model(settings.stragglers, "stragglers", experiment.base)
     arguments = validate(EmulationSettings, settings.emulation, "emulation.").model_dump()
     for key in {"compute", "send"} & settings.emulation.keys():
-        arguments[key] = read_model(arguments[key], f"emulation.{key}", base=experiment.base)
+        arguments[key] = _model(arguments[key], f"emulation.{key}", experiment.base)
     emulation = Emulation(**arguments)
     delay.check(settings.workers)
     emulation.check(settings.workers)
@@ -118,6 +121,13 @@ def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
     build = functools.partial(job.build, datasets, field, settings.seed, experiment.base)
     _schemes(settings)
     return Cell(info, settings, delay, emulation, duration(settings.timeout, "timeout"), build, {})
+
+
+def _model(spec: str | float, key: str, base: Path) -> Model:
+    """A file may leave the path of its trace to whoever runs it."""
+    if re.match(r"(?i)trace\s*:(?!.*file)", str(spec)):
+        raise InputError(f"{key} replays a trace, so name its file: --set {key}.file=PATH")
+    return read_model(spec, key, base=base)
 
 
 def _workload_name(table: Table) -> str:
@@ -170,23 +180,28 @@ def _enter(
     settings = cell.settings
     responders = entry.responders or settings.responders or settings.workers
     m = entry.m or settings.m
+    if entry.scheme == "repetition" and entry.responders is None:
+        responders = repetition_responders(settings.workers, responders, m)
     info = SchemeInfo(label=entry.label, scheme=entry.scheme, responders=responders, m=m)
     cell.info.schemes.append(info)
+    sizes = settings.workers, responders, m
     try:
-        code, backups = cell.contenders[entry.label] = contender(
-            entry.scheme,
-            workload.demand,
-            settings.workers,
-            responders,
-            m,
-            field=field,
-            seed=settings.seed,
-            quantile=entry.quantile,
-            multiplier=entry.multiplier,
+        code, backups = contender(
+            entry.scheme, workload.demand, *sizes, field=field, seed=settings.seed
         )
     except InputError as error:
         info.skipped = str(error)
         return error
+    if backups:
+        # Another seed, so that the rule is not fitted to the very delays that it will meet.
+        trials = range(_TUNING_ATTEMPTS // code.workers if code.workers <= _MOST_TUNED else 0)
+        backups = tuned(
+            backups,
+            lambda rule: cell.simulate(Contender(code, rule), trials, settings.seed + 1),
+            entry.quantile,
+            entry.multiplier,
+        )
+    cell.contenders[entry.label] = Contender(code, backups)
     info.built, info.responders, info.m = code.scheme, code.responders, code.m
     info.exact, info.cost = entry.scheme != "ignore", str(code.cost)
     info.bounds = bounds(code) if info.exact else {}

@@ -10,15 +10,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from linsep.benchmarks._experiment.settings import FORMAT_VERSION, FileSettings, validate
+from linsep.benchmarks._experiment.settings import (
+    FORMAT_VERSION,
+    EmulationSettings,
+    FileSettings,
+    validate,
+)
 from linsep.coding._errors import InputError, suggestion
 from linsep.runtime._files import read_text
 from linsep.runtime._stragglers.edit import with_value
 
 MOST_CELLS = 1_000
 
-_SHIPPED = Path(__file__).parents[1] / "experiments"
+SHIPPED = Path(__file__).parents[1] / "experiments"
 _SPECS = (("stragglers",), ("emulation", "compute"), ("emulation", "send"))
+_HINTS = (
+    (r"\\", "write a path with / in place of \\"),
+    (r"[“”„‘’«»]", 'use straight quotes (")'),
+    (r"=\s*\d+,\d+\s*$", "write a decimal point, and no thousands separator"),
+    (r"""=[\s\[]*[^\s"'\[{]*[a-zA-Z]""", 'put text and times in quotes, as in "20ms"'),
+)
 
 Table = dict[str, Any]
 
@@ -44,21 +55,19 @@ class Experiment:
 
 
 def shipped() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
 
 
 def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
     """Read a file, or the shipped experiment of that name. Each override is `key=value`."""
     path = _find(source)
-    try:
-        table = _tidy(tomllib.loads(read_text(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    table = _parse(path)
     if (version := table.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
             f"format_version must be {FORMAT_VERSION} for this linsep; got {version!r}"
         )
     _assign(table, "schemes", table.get("schemes", ["uncoded", "auto"]))
+    _assign(table, "emulation", table.get("emulation", {}))
     sweep = dict(_flatten(validate(FileSettings, {"sweep": table.pop("sweep", {})}).sweep))
     for override in overrides:
         key, value = _parse_override(override)
@@ -72,7 +81,7 @@ def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
         raise InputError("--set must name a key of the sweep, as in sweep.m=[1,2]; got 'sweep'")
     settings = validate(FileSettings, whole)
     _check_sweep(sweep)
-    folder = Path() if path.parent == _SHIPPED else path.parent
+    folder = Path() if path.parent == SHIPPED else path.parent
     title = settings.title or path.stem
     return Experiment(title, settings.description, folder / settings.base, table, sweep)
 
@@ -88,6 +97,22 @@ def _find(source: str) -> Path:
     return path
 
 
+def _parse(path: Path) -> Table:
+    text = read_text(path)
+    try:
+        table: Table = _tidy(tomllib.loads(text))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be an experiment") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = next((f"; {hint}" for sign, hint in _HINTS if re.search(sign, line)), "")
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+    except ValueError as error:
+        raise InputError(f"{path} holds a number that is too long: {error}") from None
+    return table
+
+
 def _plain(key: str) -> str:
     """Forgive a key its letter case, and spaces or hyphens in place of underscores."""
     return ".".join(re.sub(r"[\s_-]+", "_", part.strip().lower()) for part in key.split("."))
@@ -96,6 +121,8 @@ def _plain(key: str) -> str:
 def _tidy(value: Any) -> Any:
     if isinstance(value, list):
         return [_tidy(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # JSON, in which a run keeps its settings, has no infinity.
     if not isinstance(value, dict):
         return value
     table: Table = {}
@@ -124,6 +151,8 @@ def _parse_override(override: str) -> tuple[str, Any]:
     key, text = _plain(written), text.strip()
     if not equals or not key:
         raise InputError(f"--set must be written key=value; got {override!r}")
+    if re.search("[\ud800-\udfff]", override):
+        raise InputError(f"--set must be Unicode text; got {override!r}")
     if key in ("title", "description", "base"):
         return key, text
     value = _literal(text)
@@ -138,7 +167,9 @@ def _parse_override(override: str) -> tuple[str, Any]:
 def _literal(text: str) -> Any:
     try:
         return _tidy(tomllib.loads(f"value = {text}")["value"])
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
         return text
 
 
@@ -167,6 +198,13 @@ def _assign(table: Table, key: str, value: Any) -> None:
     if key == "schemes":
         entries = value if isinstance(value, list) else [value]
         table[key] = [_entry(entry) for entry in entries]
+    elif key == "emulation":
+        given = {} if _is_none(value) else value
+        if isinstance(given, dict):
+            given = {name: item for name, item in given.items() if not _is_none(item)}
+        table[key] = given
+    elif path[0] == "emulation" and path[-1] in EmulationSettings.model_fields and _is_none(value):
+        _holder(table, path).pop(path[-1], None)
     elif path[0] == "schemes" and len(path) > 2:
         labelled = {_plain(str(entry.get("label"))): entry for entry in table["schemes"]}
         if (label := ".".join(path[1:-1])) not in labelled:
@@ -174,6 +212,10 @@ def _assign(table: Table, key: str, value: Any) -> None:
         labelled[label][path[-1]] = value
     else:
         _holder(table, path)[path[-1]] = value
+
+
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "none"
 
 
 def _holder(table: Table, path: tuple[str, ...]) -> Table:
@@ -185,6 +227,7 @@ def _holder(table: Table, path: tuple[str, ...]) -> Table:
 
 
 def _entry(entry: Any) -> Table:
-    """A scheme is a name or a table, and its label is its name unless it has one."""
+    """A scheme is a name or a table, and its label is its name and keys unless it has one."""
     table = entry if isinstance(entry, dict) else {"scheme": entry}
-    return {"label": str(table.get("scheme")).lower(), **table}
+    keys = [f"{key}={value}" for key, value in table.items() if key != "scheme"]
+    return {"label": " ".join([str(table.get("scheme")).strip().lower(), *keys]), **table}

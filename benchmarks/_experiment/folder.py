@@ -43,7 +43,7 @@ class RoundRow(NamedTuple):
     simulated: float | None = None
     """What the simulator gives under the same draws, with no overhead."""
     injected: float | None = None
-    """The part of `seconds` that was injected into the reply that completed the round."""
+    """The waits that were injected into the reply that completed the round."""
     decoding: float | None = None
     bytes: int = 0
     computed: int = 0
@@ -116,6 +116,7 @@ class CellInfo(BaseModel):
     fingerprint: list[float] = []
     """Sums over the first result and the injected times, which tell when an input file changed."""
     schemes: list[SchemeInfo] = []
+    finished: bool = False
     error: str | None = None
     """Why the cell stopped early."""
     drift: dict[str, float] = {}
@@ -136,6 +137,8 @@ class Session(BaseModel):
     load: float
     """The load average when it began."""
     cluster: bool
+    nodes: int = 1
+    """How many Ray nodes held workers."""
 
 
 class Manifest(BaseModel):

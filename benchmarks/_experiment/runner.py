@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from linsep.benchmarks._experiment.cells import Cell
 from linsep.benchmarks._experiment.check import Checker, drift
 from linsep.benchmarks._experiment.folder import AttemptRow, RoundRow, RunFolder
-from linsep.benchmarks._experiment.writer import RunWriter
+from linsep.benchmarks._experiment.writer import RunWriter, WriteError
 from linsep.coding._errors import LinsepWarning, RoundError
 from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
@@ -26,26 +26,28 @@ def run_cells(
     cells: Sequence[Cell],
     writer: RunWriter,
     advance: Callable[[int], None],
-    *,
     address: str | None = None,
-    share: Pool | None = None,
 ) -> None:
     """Run what the folder still lacks. A cell that fails is noted, and the others go on."""
     workers = max(cell.info.workers for cell in cells)
     roll_call = plan([1] * workers, workers, scheme="uncoded")
-    with Pool(roll_call, np.zeros((workers, 1)), address=address, share=share) as host:
+    with Pool(roll_call, np.zeros((workers, 1)), address=address) as host:
+        writer.begin(nodes=len({status.node for status in host.status() if status.node}))
         for index, cell in enumerate(cells):
-            if sum(key[0] == index for key in writer.done) == rounds_in(cell):
+            if cell.info.finished or not cell.contenders:
                 continue
             try:
                 # Idle BLAS threads spin for a while, which the next round would pay for.
                 with threadpool_limits(1), ExitStack() as stack:
                     _CellRun(index, cell, host, writer, stack).measure(advance)
+                cell.info.finished = True
+            except WriteError:
+                raise
             except Exception as error:
                 cell.info.error = _first_line(f"{type(error).__name__}: {error}")
             writer.save()
-    writer.manifest.finished = not any(cell.info.error for cell in cells)
-    writer.save()
+        writer.manifest.finished = not any(cell.info.error for cell in cells)
+        writer.save()
 
 
 def rounds_in(cell: Cell) -> int:
@@ -117,7 +119,8 @@ class _CellRun:
         if any(attempt.replied is None for attempt in result.attempts):
             self._settle()
         used = [attempt for attempt in result.attempts if attempt.state == "used"]
-        (simulated,) = self._cell.simulate(label, range(number, number + 1))
+        entrant = self._cell.contenders[label]
+        (simulated,) = self._cell.simulate(entrant, range(number, number + 1)).tolist()
         row = RoundRow(
             self._index,
             label,
@@ -171,10 +174,10 @@ class _CellRun:
 
 
 def _injected(attempt: Attempt) -> float:
-    """For a backup copy, this includes the time for which the master waited before launching it."""
-    waits = attempt.injected_delay, attempt.injected_compute, attempt.injected_send
-    return attempt.started + sum(waits) + attempt.injected_queue
+    own = attempt.injected_delay + attempt.injected_compute + attempt.injected_send
+    return own + attempt.injected_queue
 
 
 def _first_line(text: str) -> str:
-    return text.partition("\n")[0][:1000]
+    """A user's exception may hold anything, a file name that is not Unicode included."""
+    return text.partition("\n")[0][:1000].encode(errors="replace").decode()

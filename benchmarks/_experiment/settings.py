@@ -1,7 +1,7 @@
 """The keys of an experiment file, and their rules."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_origin
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -106,8 +106,10 @@ def validate(model: type[Model], values: Mapping[str, Any], table: str = "") -> 
     for key in values:
         if key not in model.model_fields:
             raise InputError(f"unknown key {table + key!r}; {_advice(key, model, table)}")
+    choices = {k for k, f in model.model_fields.items() if get_origin(f.annotation) is Literal}
+    lowered = {key: str(values[key]).strip().lower() for key in choices & values.keys()}
     try:
-        return model.model_validate(values)
+        return model.model_validate({**values, **lowered})
     except ValidationError as error:
         first = error.errors()[0]
         name = table + str(first["loc"][0]) if first["loc"] else table.rstrip(".")

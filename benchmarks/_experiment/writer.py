@@ -7,7 +7,7 @@ writer is killed, the files hold whole rounds, and then at most the beginning of
 import os
 import platform
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -19,7 +19,7 @@ import tomli_w
 
 from linsep.benchmarks._experiment import folder, tables
 from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow, RunFolder, Session
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepError
 from linsep.runtime._files import write_atomically
 
 _LOCK = ".lock"
@@ -28,17 +28,35 @@ _TABLES = {folder.ROUNDS: RoundRow, folder.WARMUP: RoundRow, folder.ATTEMPTS: At
 _WAY_OUT = "choose another --out, or add --overwrite"
 
 
+class WriteError(LinsepError):
+    """The folder takes no more rounds. Unlike a failed cell, this ends the run."""
+
+
 class RunWriter:
-    def __init__(self, path: Path, manifest: Manifest, earlier: list[RoundRow]) -> None:
+    """Changes nothing in the folder until `begin`, so a run that cannot start loses nothing."""
+
+    def __init__(self, path: Path, manifest: Manifest, base: Path, earlier: list[RoundRow]) -> None:
         self.path = path
         self.manifest = manifest
-        self.done = {(row.cell, row.scheme, row.round): row.status for row in earlier}
-        """The status of each round that is in the folder."""
+        self._base = base
+        self.done = {(row.cell, row.scheme, row.round) for row in earlier}
+        """The cell, scheme label and number of each round that is in the folder."""
+
+    def begin(self, nodes: int) -> None:
+        """Clear away the run that is to be replaced, or mend the one that is to be resumed."""
+        self.manifest.sessions[-1].nodes = nodes
+        for file in [self.path / name for name in _DERIVED] if self.done else _files(self.path):
+            file.unlink(missing_ok=True)
+        self.save()
+        with write_atomically(self.path / folder.SETTINGS) as file:
+            tomli_w.dump({"base": str(self._base.absolute())} | self.manifest.settings, file)
+        for name, kind in _TABLES.items():
+            self._mend(self.path / name, kind)
 
     def add_round(self, row: RoundRow, attempts: Iterable[AttemptRow]) -> None:
         self._append(folder.ATTEMPTS, attempts)
         self._append(folder.ROUNDS, [row])
-        self.done[row.cell, row.scheme, row.round] = row.status
+        self.done.add((row.cell, row.scheme, row.round))
 
     def add_warmup(self, row: RoundRow) -> None:
         self._append(folder.WARMUP, [row])
@@ -54,15 +72,44 @@ class RunWriter:
             file.write(self.manifest.model_dump_json(indent=2).encode() + b"\n")
 
     def _append(self, name: str, rows: Iterable[Iterable[object]]) -> None:
-        with (self.path / name).open("ab") as file:
-            file.write(tables.lines(rows))
+        try:
+            with (self.path / name).open("ab") as file:
+                file.write(tables.lines(rows))
+        except OSError as error:
+            raise WriteError(
+                f"cannot write {self.path / name}: {error.strerror}; "
+                "once that is mended, the same command resumes the run"
+            ) from None
+
+    def _mend(self, path: Path, kind: type[RoundRow] | type[AttemptRow]) -> None:
+        """Make a table fit to append to: with its header, and without what was left half done."""
+        with write_atomically(path) as file:
+            file.write(tables.lines([kind._fields]))
+            if path.exists():
+                rows = tables.read(path, kind)
+                if kind is AttemptRow:
+                    rows = (row for row in rows if row[:3] in self.done)
+                file.writelines(tables.lines([row]) for row in rows)
 
 
 @contextmanager
 def open_run(
     path: Path, manifest: Manifest, base: Path, *, cluster: bool, overwrite: bool
 ) -> Iterator[RunWriter]:
-    """Begin the run in `path`, or resume it. No other run can write there meanwhile."""
+    """Claim `path` for a new run, or for resuming this one. No other can write there meanwhile."""
+    if not (path / folder.MANIFEST).exists() and (taken := _files(path)):
+        raise InputError(f"{path} is no run folder, but has {taken[0].name}; choose another --out")
+    with _claimed(path):
+        session = _session(cluster)
+        earlier = [] if overwrite else _resume(path, manifest, session)
+        manifest.sessions.append(session)
+        yield RunWriter(path, manifest, base, earlier)
+
+
+@contextmanager
+def _claimed(path: Path) -> Iterator[None]:
+    """Make the folder and lock it. If no run begins there, take away what was made."""
+    made = [each for each in (path, *path.parents) if not each.exists()]
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(path / _LOCK).acquire(blocking=False)
@@ -75,22 +122,14 @@ def open_run(
             f"--out must be a folder to write in; got {path}: {error.strerror}"
         ) from None
     with lock:
-        if not (path / folder.MANIFEST).exists() and (taken := _files(path)):
-            raise InputError(
-                f"{path} is no run folder, but has {taken[0].name}; choose another --out"
-            )
-        session = _session(cluster)
-        earlier = [] if overwrite else _resume(path, manifest, session)
-        manifest.sessions.append(session)
-        for file in [path / name for name in _DERIVED] if earlier else _files(path):
-            file.unlink(missing_ok=True)
-        writer = RunWriter(path, manifest, earlier)
-        writer.save()
-        with write_atomically(path / folder.SETTINGS) as settings:
-            tomli_w.dump({"base": str(base.absolute())} | manifest.settings, settings)
-        for name, kind in _TABLES.items():
-            _mend(path / name, kind, writer)
-        yield writer
+        try:
+            yield
+        finally:
+            if not (path / folder.MANIFEST).exists():
+                with suppress(OSError):
+                    (path / _LOCK).unlink(missing_ok=True)
+                    for each in made:
+                        each.rmdir()
 
 
 def _files(path: Path) -> list[Path]:
@@ -110,11 +149,11 @@ def _resume(path: Path, manifest: Manifest, session: Session) -> list[RoundRow]:
         return []
     if difference := _difference(stored, manifest, session):
         raise InputError(f"{path} holds a run with {difference}; {_WAY_OUT}")
-    if stored.finished:
+    if stored.finished and (path / folder.REPORT).exists():
         raise InputError(f"{path} holds this run, finished (see its {folder.REPORT}); {_WAY_OUT}")
     manifest.sessions = stored.sessions
     for old, new in zip(stored.cells, manifest.cells, strict=True):
-        new.drift = old.drift
+        new.drift, new.finished = old.drift, old.finished
     return rounds
 
 
@@ -132,17 +171,6 @@ def _difference(stored: Manifest, manifest: Manifest, session: Session) -> str |
             if before.schemes != now.schemes:
                 return "other codes than are planned now"
     return None
-
-
-def _mend(path: Path, kind: type[RoundRow] | type[AttemptRow], writer: RunWriter) -> None:
-    """Make a table fit to append to: with its header, and without what a kill left half done."""
-    with write_atomically(path) as file:
-        file.write(tables.lines([kind._fields]))
-        if path.exists():
-            rows = tables.read(path, kind)
-            if kind is AttemptRow:
-                rows = (row for row in rows if row[:3] in writer.done)
-            file.writelines(tables.lines([row]) for row in rows)
 
 
 def _session(cluster: bool) -> Session:

@@ -12,6 +12,8 @@ from linsep.benchmarks._report.summary import CellSummary, Rounds, times
 Attempts = Mapping[tuple[int, str, int], Sequence[AttemptRow]]
 """The attempts of each cell, scheme label and round."""
 
+_PITCHES = (16, 14), (64, 7), (160, 4)
+
 
 class Segment(NamedTuple):
     kind: str
@@ -30,6 +32,11 @@ class Panel(NamedTuple):
     lanes: list[Lane]
     decoding: float
     """When the last reply that was used came in."""
+
+    @property
+    def pitch(self) -> int:
+        """The height of a lane, in pixels. Many workers get thin ones."""
+        return next((pitch for most, pitch in _PITCHES if len(self.lanes) <= most), 2)
 
 
 class Pair(NamedTuple):

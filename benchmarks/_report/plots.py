@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from linsep.benchmarks._report.summary import CellSummary, Rounds, times
+from linsep.benchmarks._report.summary import OURS, CellSummary, Rounds, times
 
 _BASELINE = "#3b4252"
 _COLOURS = ("#d55e00", "#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#8a6fd1", "#8c6d31", "#7f8c2b")
@@ -40,7 +40,7 @@ def colours(cells: Sequence[CellSummary]) -> dict[str, str]:
     """Give each label one colour for the whole report."""
     kinds = {scheme.label: scheme.scheme for cell in cells for scheme in cell.schemes}
     chosen = {}
-    for names, colour in ((("uncoded",), _BASELINE), (("auto", "aligned"), _OURS)):
+    for names, colour in ((("uncoded",), _BASELINE), (OURS, _OURS)):
         if labels := [label for label, kind in kinds.items() if kind in names]:
             chosen[labels[-1]] = colour
     rest = [label for label in kinds if label not in chosen]
@@ -55,13 +55,14 @@ def tail(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
             ranked = np.sort(list(times(rounds[cell.cell, scheme.label]).values()))
             if not ranked.size:
                 continue
-            most = max(most, ranked.size)
-            slower = np.unique(np.geomspace(1, ranked.size, _MOST_POINTS).round().astype(int))
+            most = max(most, 2 * ranked.size)
+            slower = np.unique(np.geomspace(1, ranked.size, _MOST_POINTS).round().astype(int)) - 1
             style = "-" if scheme.exact else ":"
-            line = ranked.size / slower, ranked[-slower] * 1e3
+            # A time stands at its nearest-rank percentile, as in the table; the maximum last.
+            line = ranked.size / np.maximum(slower, 0.5), ranked[-1 - slower] * 1e3
             axes.plot(*line, style, color=palette[scheme.label])
         axes.set_xscale("log")
-        marks = {1: "min", 2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}
+        marks = {1: "p0", 2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}
         marks = {at: name for at, name in marks.items() if at * 1.4 < most} | {most: "max"}
         axes.set_xticks(list(marks), list(marks.values()))
         axes.set_xticks([], minor=True)

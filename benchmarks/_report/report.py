@@ -9,7 +9,7 @@ from typing import Any
 
 from linsep.benchmarks._experiment import folder
 from linsep.benchmarks._report import text, timeline, words
-from linsep.benchmarks._report.summary import group_rounds, summarise
+from linsep.benchmarks._report.summary import group_rounds, side, summarise
 from linsep.runtime._files import write_atomically
 
 MOST_DRAWN = 24
@@ -48,7 +48,8 @@ class Report:
             "finished": self.manifest.finished,
             "headline": self.headline,
             "cautions": self.cautions,
-            "cells": [json.loads(cell.model_dump_json()) for cell in self.cells],
+            "sessions": [session.model_dump() for session in self.manifest.sessions],
+            "cells": [json.loads(c.model_dump_json(exclude={"fingerprint"})) for c in self.cells],
         }
 
     def markdown(self) -> str:
@@ -80,6 +81,7 @@ class Report:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        environment.filters["unbroken"] = text.unbroken
         environment.globals.update(
             report=self,
             rounds=self.rounds,
@@ -90,6 +92,7 @@ class Report:
             plots=plots,
             text=text,
             words=words,
+            side=side,
             fraction=lambda value: float(Fraction(value)),
             toml=tomli_w.dumps,
         )

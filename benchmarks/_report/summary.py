@@ -4,15 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from statistics import fmean
+from typing import Literal
 
 from pydantic import BaseModel
 
 from linsep.benchmarks._experiment.folder import CellInfo, RoundRow, RunFolder, SchemeInfo
 from linsep.benchmarks._statistics import latency, speed_up
 
-CODES = ("auto", "aligned", "paper", "intersection", "rowwise")
+OURS = ("auto", "aligned")
+CODES = (*OURS, "paper", "intersection", "rowwise")
 """What a report counts as coding. The other schemes are what people do without it."""
 
+Outcome = Literal["won", "lost", "unclear"]
 Rounds = dict[tuple[int, str], list[RoundRow]]
 """The rounds of each cell and scheme label."""
 
@@ -88,6 +91,11 @@ def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
     for scheme in others:
         scheme.speed_up = compare(scheme.label, baseline) if baseline else None
     code = _fastest(scheme for scheme in others if scheme.scheme in CODES)
+    # The fastest of several equals would be a lucky one, so another code must clearly beat ours.
+    ours = _fastest(scheme for scheme in others if scheme.scheme in OURS)
+    failed = {scheme.label: scheme.failed for scheme in schemes}
+    if code and ours and failed[code] == failed[ours] and side(compare(code, ours)) != "won":
+        code = ours
     plain = _fastest(scheme for scheme in others if scheme.scheme not in CODES)
     return CellSummary(
         **cell.model_dump(exclude={"schemes"}),
@@ -97,6 +105,13 @@ def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
         featured=code or plain,
         rival=compare(code, plain) if code and plain else None,
     )
+
+
+def side(found: Ratio | None) -> Outcome:
+    """A difference counts only if its interval leaves out 1."""
+    if found is None or found.low is None or found.high is None:
+        return "unclear"
+    return "won" if found.low > 1 else "lost" if found.high < 1 else "unclear"
 
 
 def _fastest(schemes: Iterable[SchemeSummary]) -> str | None:

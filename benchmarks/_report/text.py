@@ -21,7 +21,7 @@ def size(count: float | None) -> str:
     if count is None:
         return NOTHING
     for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
-        if count >= scale:
+        if count >= 0.9995 * scale:
             return f"{_three(count / scale)} {unit}"
     return f"{count:.0f} B"
 
@@ -60,7 +60,7 @@ def row(cell: CellSummary, scheme: SchemeSummary) -> list[str]:
         duration(scheme.mean),
         *("failed" if rank is None and scheme.failed else duration(rank) for rank in ranks),
         "baseline" if scheme.label == cell.baseline else ratio(scheme.speed_up),
-        duration(scheme.simulated_mean),
+        duration(scheme.simulated_mean or None),
         error(scheme.error_max),
     ]
 
@@ -76,9 +76,20 @@ def table(cell: CellSummary) -> list[list[str]]:
     return rows
 
 
+def unbroken(sentence: str) -> str:
+    """Keep each time on one line with its unit."""
+    return re.sub(r"(?<=\d) (?=m?s\b)", "\N{NO-BREAK SPACE}", sentence)
+
+
+def printable(text: str) -> str:
+    """Return `text` with its control characters spelt out, so that no terminal obeys them."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
 def markdown(text: str) -> str:
     """Return `text` on one line, with nothing that Markdown would take for markup."""
-    return re.sub(r"([\\`*\[\]<>|#&~]|\b_|_\b)", r"\\\1", " ".join(text.split()))
+    line = printable(" ".join(text.split()))
+    return re.sub(r"([\\`*\[\]<>|#&~]|\b_|_\b)", r"\\\1", line)
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:
@@ -89,5 +100,5 @@ def markdown_table(rows: Sequence[Sequence[str]]) -> str:
 
 def _three(value: float) -> str:
     """Three significant digits, and never an exponent."""
-    whole = math.floor(math.log10(value)) + 1 if value > 0 else 3
+    whole = math.floor(math.log10(float(f"{value:.3g}"))) + 1 if value > 0 else 3
     return f"{value:,.{min(max(3 - whole, 0), 3)}f}"

@@ -1,21 +1,26 @@
-"""The result of a run in words. A difference counts only if its interval leaves out 1."""
+"""The result of a run in words."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 from linsep.benchmarks._experiment.folder import CellInfo, Manifest
-from linsep.benchmarks._report.summary import CODES, CellSummary, Ratio, SchemeSummary
+from linsep.benchmarks._report.summary import (
+    CODES,
+    CellSummary,
+    Outcome,
+    Ratio,
+    SchemeSummary,
+    side,
+)
 from linsep.benchmarks._report.text import count, duration, error, settings
 
-Outcome = Literal["won", "lost", "unclear"]
-
 _OVERHEAD_WORTH_A_NOTE = 1.1
-
-
-def side(found: Ratio | None) -> Outcome:
-    if found is None or found.low is None or found.high is None:
-        return "unclear"
-    return "won" if found.low > 1 else "lost" if found.high < 1 else "unclear"
+_BOUNDS = {
+    "converse": "the paper's lower bound is",
+    "optimal": "the tightened bound",
+    "paper": "the paper's scheme needs",
+    "baseline": "row by row",
+}
+_PACE = {"won": "fast", "lost": "long"}
 
 
 def outcome(cell: CellSummary) -> Outcome:
@@ -38,14 +43,15 @@ def headline(cells: Sequence[CellSummary]) -> str:
     baselines = {cell.baseline for cell in compared}
     against = baselines.pop() if len(baselines) == 1 else "the baseline"
     outcomes = [outcome(cell) for cell in compared]
-    parts = [f"beat {against} in {outcomes.count('won')} of {len(cells)} settings"]
+    wins = f"{outcomes.count('won')} of {len(cells)} settings{_extreme(compared, 'won')}"
+    parts = [f"beat {against} in {wins}"]
     if "lost" in outcomes:
-        parts.append(f"lost in {outcomes.count('lost')}")
+        parts.append(f"lost in {outcomes.count('lost')}{_extreme(compared, 'lost')}")
     if "unclear" in outcomes:
         parts.append(f"made no clear difference in {outcomes.count('unclear')}")
     text = f"{'Coding' if coded else 'The best other scheme'} {_series(parts)}."
     if beaten := [cell.rival.against for cell in cells if cell.rival and _beaten(cell)]:
-        text += f" In {len(beaten)}, {' or '.join(dict.fromkeys(beaten))} beat the code."
+        text += f" It was slower than {' or '.join(dict.fromkeys(beaten))} in {len(beaten)}."
     if len(compared) < len(cells):
         text += f" {count(len(cells) - len(compared), 'setting')} gave no comparison."
     return text
@@ -62,6 +68,11 @@ def findings(cell: CellSummary) -> Iterator[str]:
     yield _verdict(cell)
     if cell.rival and cell.featured:
         yield _against_rival(cell, cell.scheme(cell.featured), cell.rival)
+    if drifts := [drift for label, drift in cell.drift.items() if cell.scheme(label).exact]:
+        yield (
+            f"The exact schemes' final models differ from {cell.baseline}'s by at most "
+            f"{error(max(drifts))}, relative to its size."
+        )
     for scheme in cell.schemes:
         if scheme.skipped:
             yield f"{scheme.label} could not be planned: {scheme.skipped}"
@@ -88,6 +99,20 @@ def conditions(cell: CellInfo) -> str:
     return " ".join(parts) or "Nothing was injected or emulated."
 
 
+def terms(cell: CellSummary) -> Iterator[str]:
+    """Yield the bounds behind the codes' traffic, and the rule of any backups."""
+    codes = {(s.responders, s.m): s.bounds for s in cell.schemes if s.scheme in CODES and s.bounds}
+    for (responders, m), bounds in codes.items():
+        known = ", ".join(f"{name} {bounds[key]}" for key, name in _BOUNDS.items() if bounds[key])
+        yield f"Messages with {count(responders, 'responder')} and m = {m}: {known}."
+    for scheme in cell.schemes:
+        if rule := scheme.backups:
+            yield (
+                f"{scheme.label} copies late tasks once {rule['quantile']:.0%} of all are done and "
+                f"the round has lasted {rule['multiplier']:g} times their median."
+            )
+
+
 def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
     """Yield reasons to doubt the figures, each with its remedy."""
     if not manifest.finished:
@@ -98,7 +123,7 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
         yield "The run was resumed with other versions or on another machine. Measure it afresh."
     schemes = [scheme for cell in cells for scheme in cell.schemes if scheme.mean]
     if any(scheme.rounds < 100 for scheme in schemes):
-        yield "With under 100 rounds, p99 is the maximum and intervals are rough. Raise `rounds`."
+        yield "With under 100 rounds, p99 is the maximum and intervals are rough. Run more rounds."
     emulated = [scheme for cell in cells if cell.emulation for scheme in cell.schemes]
     excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
     if excess > _OVERHEAD_WORTH_A_NOTE:
@@ -106,6 +131,15 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
             f"Real computing, copying and Ray added up to {excess - 1:.0%} to the simulated times. "
             "Longer injected times make that share smaller."
         )
+
+
+def _extreme(cells: Sequence[CellSummary], wanted: Outcome) -> str:
+    """Say how large the largest win or loss in time was."""
+    found = [cell.scheme(str(cell.featured)).speed_up for cell in cells if outcome(cell) == wanted]
+    factors = [max(each.ratio, 1 / each.ratio) for each in found if each and side(each) == wanted]
+    if not factors:
+        return ""
+    return f" ({'up to ' * (len(found) > 1)}{max(factors):.2f}× as {_PACE[wanted]})"
 
 
 def _excess(scheme: SchemeSummary) -> float:
@@ -143,7 +177,11 @@ def _verdict(cell: CellSummary) -> str:
 
 def _against_rival(cell: CellSummary, own: SchemeSummary, found: Ratio) -> str:
     rival = cell.scheme(found.against)
-    lead = "Coding lost to a simpler scheme" if _beaten(cell) else "Against the best simpler scheme"
+    lead = "Against the best simpler scheme"
+    if _beaten(cell):
+        lead = "Coding lost to a simpler scheme"
+    elif side(found) == "unclear":
+        lead = "No clear difference from the best simpler scheme"
     return f"{lead}: {_comparison(own, rival, found)}."
 
 

@@ -21,24 +21,25 @@ _ROUNDS_SIMULATED = 200
 def print_report(report: "Report") -> None:
     for cell in report.cells:
         if cell.sweep:
-            click.secho(text.settings(cell.sweep), bold=True)
+            _say(text.settings(cell.sweep), bold=True)
         _print_table(text.table(cell))
         for finding in (*words.findings(cell), words.conditions(cell)):
             if finding != report.headline:
-                click.echo(finding)
-        click.echo()
-    click.secho(report.headline, bold=True)
+                _say(finding)
+        _say("")
+    _say(report.headline, bold=True)
     for caution in report.cautions:
-        click.echo(f"Note: {caution}")
-    click.echo(f"Report: {report.folder.path / REPORT}")
+        _say(f"Note: {caution}")
+    _say(f"Report: {report.folder.path / REPORT}")
 
 
 def forecast(cell: "Cell") -> dict[str, Any]:
     """Describe a cell that has not run, with the simulator's mean over its first rounds."""
-    described = cell.info.model_dump(mode="json", exclude={"fingerprint", "drift"})
+    described = cell.info.model_dump(mode="json", exclude={"fingerprint", "drift", "finished"})
     rounds = range(min(cell.info.rounds, _ROUNDS_SIMULATED))
     for scheme in described["schemes"]:
-        times = [] if scheme["skipped"] else cell.simulate(scheme["label"], rounds)
+        entrant = cell.contenders.get(scheme["label"])
+        times = cell.simulate(entrant, rounds).tolist() if entrant else []
         finished = list(filter(math.isfinite, times))
         scheme["simulated_mean"] = fmean(finished) if finished else None
     return described
@@ -48,10 +49,10 @@ def print_forecast(cells: Sequence["Cell"]) -> None:
     total = 0.0
     for index, cell in enumerate(cells):
         info, schemes = cell.info, forecast(cell)["schemes"]
-        click.secho(f"Cell {index}: {text.settings(info.sweep)}".removesuffix(": "), bold=True)
+        _say(f"Cell {index}: {text.settings(info.sweep)}".removesuffix(": "), bold=True)
         keys = {"workers", "datasets", "field", "seed", "rounds"}
-        click.echo(f"{text.settings(info.model_dump(include=keys))}. Workload: {info.workload}.")
-        click.echo(words.conditions(info))
+        _say(f"{text.settings(info.model_dump(include=keys))}. Workload: {info.workload}.")
+        _say(words.conditions(info))
         columns = ["label", "built", "responders", "m", "cost", "stored"]
         rows = [["scheme", *columns[1:], "simulated"]]
         for scheme in schemes:
@@ -61,9 +62,15 @@ def print_forecast(cells: Sequence["Cell"]) -> None:
         _print_table(rows)
         for scheme in info.schemes:
             if scheme.skipped:
-                click.echo(f"{scheme.label} cannot be planned: {scheme.skipped}")
-        click.echo(f"This cell cannot run: {info.error}\n" if info.error else "")
-    click.echo(f"Injected time alone will take about {total:,.0f} s. Nothing was run.")
+                _say(f"{scheme.label} cannot be planned: {scheme.skipped}")
+        if info.error:
+            _say(f"This cell cannot run: {info.error}")
+        _say("")
+    _say(f"Injected time alone will take about {total:,.0f} s. Nothing was run.")
+
+
+def _say(line: str, *, bold: bool = False) -> None:
+    click.secho(text.printable(line), bold=bold or None, reset=bold)
 
 
 def _print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -71,4 +78,4 @@ def _print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     for label, *figures in rows:
         gaps = (" " * (w - cell_len(e)) for w, e in zip(widths, (label, *figures), strict=True))
-        click.echo("  ".join([label + next(gaps), *(next(gaps) + entry for entry in figures)]))
+        _say("  ".join([label + next(gaps), *(next(gaps) + entry for entry in figures)]))

@@ -1,6 +1,7 @@
 """`linsep bench`: run an experiment and write its report."""
 
 import os
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,7 +53,7 @@ def command(
     Examples:
       linsep bench quick
       linsep bench heavy-tails --set rounds=500 --set sweep.stragglers.shape=1.1,2
-      linsep bench my.toml --out runs/cluster --address head:6379
+      linsep bench limited-link --set emulation=none --out runs/real --address head:6379
     """
     if listing:
         _list(as_json)
@@ -65,6 +66,7 @@ def command(
     from linsep.benchmarks._experiment.file import read_experiment
     from linsep.benchmarks._experiment.writer import open_run
     from linsep.benchmarks._report.report import Report
+    from linsep.benchmarks._report.text import printable
 
     read = read_experiment(experiment, overrides)
     manifest, cells = prepare(read)
@@ -85,7 +87,7 @@ def command(
     else:
         summaries.print_report(report)
     if report.problem:
-        raise click.ClickException(report.problem)
+        raise click.ClickException(printable(report.problem))
 
 
 def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> None:
@@ -97,18 +99,20 @@ def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> N
     try:
         with output.progress("rounds", total) as advance:
             advance(kept)
-            run_cells(cells, writer, advance, address=address)
+            run_cells(cells, writer, advance, address)
     except (KeyboardInterrupt, SystemExit):
+        if not writer.done:
+            raise
         click.echo(
             f"{len(writer.done):,} of {total:,} rounds are kept. The same command resumes the run, "
-            f"and `linsep report {writer.path}` reports on it so far.",
+            f"and this reports on it so far: linsep report {shlex.quote(str(writer.path))}",
             err=True,
         )
         raise
 
 
 def _list(as_json: bool) -> None:
-    from linsep.benchmarks._experiment.file import read_experiment, shipped
+    from linsep.benchmarks._experiment.file import SHIPPED, read_experiment, shipped
 
     found = {name: read_experiment(name) for name in shipped()}
     if as_json:
@@ -119,3 +123,4 @@ def _list(as_json: bool) -> None:
     width = max(map(len, found))
     for name, experiment in found.items():
         click.echo(f"{name:{width}}  {experiment.title}")
+    click.echo(f"\nThe files, to copy and change, are in {SHIPPED}")
