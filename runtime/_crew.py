@@ -241,7 +241,7 @@ class Crew:
         if master is not None:
             ray.kill(master)
         processes, self._processes = self._processes, []
-        end_processes(processes, patience=1.0)
+        end_processes(processes, patience=3.0)
 
     def _leave(self, job: int) -> None:
         with self._members:

@@ -71,6 +71,10 @@ def _stop(folder: str) -> None:
 
 def end_processes(processes: list[psutil.Process], patience: float) -> None:
     """Give processes of ours `patience` seconds to end, then kill those that are left."""
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.status() == psutil.STATUS_STOPPED:
+                process.kill()
     for process in _wait_for_exit(processes, patience):
         with suppress(psutil.Error):
             process.kill()

@@ -19,11 +19,15 @@ def set_attribute(undo: ExitStack, owner: object, name: str, value: object) -> N
 
 
 def set_variable(undo: ExitStack, name: str, value: str) -> None:
+    _restore_variable(undo, name)
+    os.environ[name] = value
+
+
+def _restore_variable(undo: ExitStack, name: str) -> None:
     if name in os.environ:
         undo.callback(os.environ.__setitem__, name, os.environ[name])
     else:
         undo.callback(os.environ.pop, name, None)
-    os.environ[name] = value
 
 
 def stay_on_loopback(undo: ExitStack) -> None:
@@ -37,6 +41,7 @@ def prepare_driver(undo: ExitStack) -> None:
     # Under `uv run`, Ray would upload the working directory and build a new environment.
     set_attribute(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
     set_attribute(undo, worker, "print_to_stdstream", _print_to_stderr)
+    _restore_variable(undo, "PYTHONBREAKPOINT")  # Ray points it at its own debugger.
     # Ray keeps the first token that it reads, and the next cluster may have another.
     forget_token = AuthenticationTokenLoader.instance().reset_cache
     forget_token()

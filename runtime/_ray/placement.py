@@ -40,7 +40,8 @@ def actor_options(node: str | None, needs: Mapping[str, float]) -> dict[str, Any
     return {
         "num_cpus": custom.pop("CPU", 0),
         "num_gpus": custom.pop("GPU", 0),
-        "memory": custom.pop("memory", None),
+        # An actor that reserves nothing goes to a random node, whichever it prefers.
+        "memory": custom.pop("memory", 0) or 1,
         "resources": custom,
         "scheduling_strategy": strategy or "SPREAD",
         "enable_task_events": False,
