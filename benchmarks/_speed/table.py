@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+HEADER = "| what | baseline | ours | baseline's | ratio | at most |\n" + "| --- " * 6 + "|"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -26,6 +28,22 @@ class Row:
     @property
     def met(self) -> bool:
         return self.ratio <= self.target
+
+    def markdown(self) -> str:
+        what = f"{self.what} ({self.note})" if self.note else self.what
+        amounts = (_amount(value, self.unit) for value in (self.ours, self.base))
+        verdict = _times(self.target) + ("" if self.met else ", **missed**")
+        return f"| {' | '.join((what, self.baseline, *amounts, _times(self.ratio), verdict))} |"
+
+
+def _amount(value: float, unit: str) -> str:
+    if unit == "B":
+        return f"{value / 1e6:,.1f} MB"
+    return f"{value:.3g} s" if value >= 0.9995 else f"{value * 1e3:.3g} ms"
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.2f}×" if ratio >= 0.1 else f"1/{1 / ratio:,.0f}"
 
 
 def alternate(*sides: Callable[[], object], repeats: int) -> list[float]:

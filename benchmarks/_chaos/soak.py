@@ -1,0 +1,35 @@
+"""Memory over many rounds of 1 MB messages, with one worker frozen throughout."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linsep.benchmarks import _processes
+from linsep.coding._planner import plan
+from linsep.runtime._pool import Pool
+
+WARM_UP = 200
+_LENGTH = 125_000
+
+
+class Growth(NamedTuple):
+    what: str
+    before: int
+    after: int
+
+
+def run(rounds: int) -> list[Growth]:
+    """Return memory after the warm-up and after `rounds` more. Each round ships a 1 MB x too."""
+    rng = np.random.default_rng(0)
+    datasets = rng.normal(size=(10, _LENGTH))
+    gauges = {"process memory": _processes.private_bytes, "object store": _processes.store_bytes}
+    code = plan([1] * 10, workers=10, responders=8, m=2)
+    with Pool(code, datasets, np.multiply, address="local") as pool:
+        _processes.workers(pool)[3].suspend()
+        readings = []
+        for count in WARM_UP, rounds:
+            for _ in range(count):
+                x = rng.normal(size=_LENGTH)
+                np.testing.assert_allclose(pool.run(x).value[0], datasets.sum(0) * x, atol=1e-9)
+            readings.append([gauge() for gauge in gauges.values()])
+    return list(map(Growth, gauges, *readings))
