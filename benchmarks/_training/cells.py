@@ -1,7 +1,9 @@
 """The cells of a training table, as category names and as holes."""
 
+import re
+import shlex
 import warnings
-from collections.abc import Collection
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,10 +13,12 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import Table
-from linsep.runtime._files.cells import parse
+from linsep.runtime._files.cells import is_missing, is_number, parse, shown
 
-# "none" and "-" are left out: they are common names of categories.
-_HOLES = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+# Among numbers these mark a missing value. Among text they are common names of categories.
+_ALSO_NAMES = frozenset({"none", "-", "--", "—", "."})
+# Not 007, 1/2 or 1e3: as names of categories, those must come back as they were written.
+_DECIMAL = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?")
 
 
 class Categories(NamedTuple):
@@ -24,55 +28,84 @@ class Categories(NamedTuple):
     """Each row's index into `names`."""
 
 
-def categories(table: Table, name: str) -> Categories:
+def categories(table: Table, column: int) -> Categories:
     """Read a column as categories. 1 and 1.0 are one category, whatever the file's format."""
-    column = table.find(name)
-    refuse_holes(table, [column], "fill it in or delete the row")
     cells, inverse = np.unique(table.cells[:, column], return_inverse=True)
-    values = [_value(cell) for cell in cells.tolist()]
+    texts = ("" if cell != cell else str(cell) for cell in cells.tolist())
+    values = [_value(text) if _DECIMAL.fullmatch(text) else text for text in texts]
     ordered = sorted(set(values), key=lambda value: (isinstance(value, str), value))
     codes = {value: code for code, value in enumerate(ordered)}
     names = [v if isinstance(v, str) else repr(v).removesuffix(".0") for v in ordered]
     return Categories(names, np.array([codes[value] for value in values])[inverse])
 
 
+def match(names: Sequence[str], known: Sequence[str]) -> NDArray[np.intp]:
+    """Return each name's index into `known`, or -1. A file of numbers alone turns 007 into 7."""
+    by_name = {name: index for index, name in enumerate(known)}
+    by_value = {_value(name): index for index, name in enumerate(known)}
+    return np.array([by_name.get(name, by_value.get(_value(name), -1)) for name in names])
+
+
+def holes(table: Table, column: int, *, only_empty: bool = False) -> NDArray[np.bool_]:
+    """Return which rows lack a value in this column."""
+    cells = table.cells[:, column]
+    if np.issubdtype(cells.dtype.type, np.number):
+        return np.asarray(np.isnan(cells))
+    texts = [str(cell).lower() for cell in cells.tolist()]
+    distinct = set(texts)
+    marks = {""} if only_empty else {t for t in distinct if t == "nan" or is_missing(t)}
+    if marks & _ALSO_NAMES and not all(map(is_number, distinct - marks)):
+        marks -= _ALSO_NAMES
+    return np.array([text in marks for text in texts])
+
+
+def hole_error(table: Table, column: int, missing: NDArray[np.bool_], way_out: str) -> InputError:
+    row, more = int(missing.argmax()), int(missing.sum()) - 1
+    cell = str(table.cells[row, column])
+    problem = f"{cell!r} marks a missing value" if cell else "the cell is empty"
+    others = f" (and {more:,} more in this column)" if more else ""
+    return table.error(row, column, f"{problem}{others}; {way_out}")
+
+
+def without_rows(table: Table, missing: dict[int, NDArray[np.bool_]]) -> Table:
+    """Return the table without the rows that have a hole. `missing` has each column's holes."""
+    kept = np.flatnonzero(~np.any(list(missing.values()), axis=0))
+    if 2 * len(kept) < len(table):
+        worst = max(missing, key=lambda column: int(missing[column].sum()))
+        message = (
+            f"only {len(kept):,} of {len(table):,} rows are complete; column "
+            f"{shown(table.names[worst])} lacks {missing[worst].sum():,} values, so consider "
+            + flag("drop", table.names[worst])
+        )
+        if not len(kept):
+            raise InputError(message)
+        warn(message)
+    return replace(table, cells=table.cells[kept], lines=[table.lines[row] for row in kept])
+
+
 def warn_of_near_twins(column: str, names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
         if (twin := seen.setdefault(name.casefold(), name)) != name:
-            message = f"column {column!r} has both {twin!r} and {name!r}; they count as different"
-            warnings.warn(message, LinsepWarning, stacklevel=2)
+            both = f"{shown(twin)} and {shown(name)}"
+            warn(f"column {shown(column)} has both {both}; they count as different")
             return
 
 
-def refuse_holes(table: Table, columns: Collection[int], way_out: str) -> None:
-    for column in columns:
-        if (holes := _holes(table, column)).any():
-            row = int(holes.argmax())
-            cell = str(table.cells[row, column])
-            problem = f"{cell!r} marks a missing value" if cell else "the cell is empty"
-            raise table.error(row, column, f"{problem}; {way_out}")
+def flag(option: str, name: str) -> str:
+    """Return an option that names a column, as it can be pasted into a shell."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in name)
+    return f"--{option} {shlex.quote(printable)}"
 
 
-def complete_rows(table: Table, columns: Collection[int]) -> Table:
-    """Return the table without the rows that have a hole in one of these columns."""
-    kept = np.flatnonzero(~np.any([_holes(table, column) for column in columns], axis=0))
-    if not len(kept):
-        raise InputError(f"every row of {table.path} has a missing value; --drop empty columns")
-    return replace(table, cells=table.cells[kept], lines=[table.lines[row] for row in kept])
+def warn(message: str) -> None:
+    warnings.warn(message, LinsepWarning, stacklevel=2)
 
 
-def _holes(table: Table, column: int) -> NDArray[np.bool_]:
-    cells = table.cells[:, column]
-    if np.issubdtype(cells.dtype.type, np.number):
-        return np.asarray(np.isnan(cells))
-    return np.array([str(cell).lower() in _HOLES for cell in cells.tolist()])
-
-
-def _value(cell: str | float) -> str | float:
-    """Return a cell as a number if a float holds it safely, or else as text."""
+def _value(text: str) -> str | float:
+    """Return a cell as a number if a float holds it safely, or else as it is."""
     with suppress(ValueError):
-        number = float(parse(cell, None, exact=False) if isinstance(cell, str) else cell)
+        number = float(parse(text, "." if "." in text else None, exact=False))
         if abs(number) < 2**53:
             return number + 0.0  # without the sign of a negative zero
-    return str(cell)
+    return text

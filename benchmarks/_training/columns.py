@@ -1,6 +1,5 @@
 """How a table's columns become features. A saved model keeps these, and applies them again."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -8,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
-from linsep.benchmarks._training.cells import categories, warn_of_near_twins
+from linsep.benchmarks._training import cells
 from linsep.benchmarks._training.objective import Floats
-from linsep.coding._errors import InputError, LinsepWarning
+from linsep.coding._errors import InputError
 from linsep.runtime._files import Table
+from linsep.runtime._files.cells import shown
 
-MOST_CATEGORIES = 1000
 MOST_NUMBERS = 100_000_000
 
 
@@ -28,6 +27,19 @@ class Numeric(Stored):
     name: str
     mean: float
     scale: PositiveFloat
+
+    @classmethod
+    def fit(cls, name: str, values: Floats) -> "Numeric":
+        if values.min() == values.max():
+            # A constant's computed deviation would be rounding alone.
+            return cls(name=name, mean=float(values[0]), scale=1.0)
+        with np.errstate(all="ignore"):
+            mean, scale = float(values.mean()), float(values.std())
+        if not 1e-150 < scale < 1e150:
+            raise InputError(
+                f"column {shown(name)} has numbers too large or too small to square; scale it"
+            )
+        return cls(name=name, mean=mean, scale=scale)
 
     @property
     def width(self) -> int:
@@ -44,60 +56,44 @@ class Categorical(Stored):
     name: str
     categories: list[str]
 
+    @classmethod
+    def fit(cls, table: Table, name: str, rows: NDArray[np.intp]) -> "Categorical":
+        names, codes = cells.categories(table, table.find(name))
+        cells.warn_of_near_twins(name, names)
+        return cls(name=name, categories=[names[code] for code in np.unique(codes[rows])])
+
     @property
     def width(self) -> int:
         return len(self.categories)
 
+    def refuse_holes(self, table: Table) -> None:
+        """Raise at a missing value, unless training counted it as a category."""
+        column = table.find(self.name)
+        names, codes = cells.categories(table, column)
+        missing = cells.holes(table, column) & (cells.match(names, self.categories)[codes] < 0)
+        if missing.any():
+            raise cells.hole_error(table, column, missing, "fill it in or delete the row")
+
     def fill(self, table: Table, out: Floats) -> None:
-        names, codes = categories(table, self.name)
-        known = {name: position for position, name in enumerate(self.categories)}
-        positions = np.array([known.get(name, -1) for name in names])[codes]
+        names, codes = cells.categories(table, table.find(self.name))
+        positions = cells.match(names, self.categories)[codes]
         seen = positions >= 0
         out[seen, positions[seen]] = 1
         if not seen.all():
-            warnings.warn(
-                f"column {self.name!r} is ignored in {np.sum(~seen):,} of {len(seen):,} rows, "
-                f"whose category was not in the training rows, such as "
-                f"{names[codes[seen.argmin()]]!r}",
-                LinsepWarning,
-                stacklevel=2,
+            cells.warn(
+                f"column {shown(self.name)} is ignored in {np.sum(~seen):,} of {len(seen):,} rows, "
+                "whose category was not in the training rows, such as "
+                + shown(names[codes[seen.argmin()]])
             )
 
 
 Column = Annotated[Numeric | Categorical, Field(discriminator="type")]
 
 
-def fit_column(table: Table, name: str, training: NDArray[np.intp], *, marked: bool) -> Column:
-    """Describe a column by its training rows alone. A `marked` one is categorical in any case."""
-    if not marked:
-        try:
-            values = table.column(name)
-        except InputError as error:
-            raise InputError(f"{error} (or use --drop or --categorical {name!r})") from None
-        if values.dtype == np.float64:
-            return _numeric(name, values, training)
-    names, codes = categories(table, name)
-    if not marked and looks_like_identifiers(len(names), len(table)):
-        raise InputError(
-            f"column {name!r} has {len(names):,} different texts in {len(table):,} rows, such as "
-            f"{names[0][:40]!r}, so it looks like identifiers; use --drop {name!r}, or "
-            f"--categorical {name!r} if they are categories"
-        )
-    warn_of_near_twins(name, names)
-    return Categorical(name=name, categories=[names[code] for code in np.unique(codes[training])])
-
-
-def looks_like_identifiers(distinct: int, rows: int) -> bool:
-    return distinct > min(MOST_CATEGORIES, max(4, rows / 2))
-
-
 def features(table: Table, columns: Sequence[Column]) -> Floats:
     """Return the features of every row, and after them a column of ones."""
     width = sum(column.width for column in columns)
-    if len(table) * width > MOST_NUMBERS:
-        raise InputError(
-            f"rows × features must be at most {MOST_NUMBERS:,}; got {len(table):,} × {width:,}"
-        )
+    check_size("rows × features", len(table), width)
     out, start = np.zeros((len(table), width + 1)), 0
     for column in columns:
         column.fill(table, out[:, start : start + column.width])
@@ -106,18 +102,6 @@ def features(table: Table, columns: Sequence[Column]) -> Floats:
     return out
 
 
-def spread(name: str, values: Floats) -> float:
-    """Return the standard deviation, or 1 for a constant, whose deviations are only rounding."""
-    with np.errstate(all="ignore"):
-        deviation = float(values.std()) if np.ptp(values) else 1.0
-    if not 0 < deviation < np.inf:
-        raise InputError(f"column {name!r} has numbers too large or too small to square; scale it")
-    return deviation
-
-
-def _numeric(name: str, values: Floats, training: NDArray[np.intp]) -> Numeric:
-    if len(values) >= 20 and np.all(np.diff(values) == 1):
-        message = f"column {name!r} counts the rows; if it is an identifier, use --drop {name!r}"
-        warnings.warn(message, LinsepWarning, stacklevel=2)
-    scale = spread(name, values[training])
-    return Numeric(name=name, mean=float(values[training].mean()), scale=scale)
+def check_size(what: str, height: int, width: int) -> None:
+    if height * width > MOST_NUMBERS:
+        raise InputError(f"{what} must be at most {MOST_NUMBERS:,}; got {height:,} × {width:,}")

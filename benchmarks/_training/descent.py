@@ -39,36 +39,41 @@ class Gradient:
 class Descent:
     """The master's function.
 
+    It steps as if the features were centred, which parts the intercept from the other weights.
     Plain descent takes the same step in every direction. With `precondition`, each principal axis
     of the features gets the longest step that is safe along it, which saves most of the rounds.
     """
 
     def __init__(self, objective: Objective, features: Floats, *, precondition: bool = True):
         self._objective = objective
-        self._strength = objective.l2 / objective.rows
-        _, spreads, axes = np.linalg.svd(np.linalg.qr(features, mode="r"), full_matrices=False)
-        steps = 1 / (objective.curvature * spreads**2 / objective.rows + self._strength)
-        # With more features than rows, no gradient but the intercept's leaves the span of the
-        # axes, and outside it only the penalty curves the loss.
-        wide = len(axes) < features.shape[1]
-        self._step = float(1 / self._strength if precondition and wide else steps[0])
-        self._axes = axes if precondition else axes[:0]
-        self._extra_steps = steps[: len(self._axes), None] - self._step
+        self._centre = features[:, :-1].mean(axis=0)
+        triangle = np.linalg.qr(features[:, :-1] - self._centre, mode="r")
+        _, spreads, axes = np.linalg.svd(triangle, full_matrices=False)
+        # Where the features do not vary, the best weight is 0 and the gradient is only rounding.
+        varying = spreads > spreads[0] * max(features.shape) * np.finfo(float).eps
+        self._axes = axes[varying]
+        bounds = spreads[varying, None] if precondition else spreads[0]
+        self._steps = objective.rows / (objective.curvature * bounds**2 + objective.l2)
 
     @property
     def start(self) -> Iterate:
-        zeros = np.zeros((self._axes.shape[1], self._objective.outputs))
+        zeros = np.zeros((len(self._centre) + 1, self._objective.outputs))
         return Iterate(zeros, zeros)
 
     def __call__(self, x: Iterate, value: Floats) -> Iterate:
-        loss, gradient = self._objective.complete(value[0], x.point)
-        if self._objective.kind == "softmax":
+        objective = self._objective
+        loss, gradient = objective.complete(value[0], x.point)
+        if objective.kind == "softmax":
             # A shift of all classes changes nothing, so rounding along it would never die down.
             gradient -= gradient.mean(axis=1, keepdims=True)
-        step = self._step * gradient + self._axes.T @ (self._extra_steps * (self._axes @ gradient))
-        weights = x.point - step
+        level = gradient[-1]
+        slopes = self._axes @ (gradient[:-1] - np.outer(self._centre, level))
+        step = self._axes.T @ (self._steps * slopes)
+        weights = x.point - np.vstack([step, level / objective.curvature - self._centre @ step])
         moved = weights - x.weights
         streak = 0 if np.vdot(gradient, moved) > 0 else x.streak + 1
         point = weights + max(0, streak - 1) / (streak + 2) * moved
-        excess = float(np.sum(gradient**2)) / (2 * self._strength)
+        # The penalty curves the loss by l2 / rows. The intercept has none, and counts on one row.
+        squares = np.sum(slopes**2) / objective.l2 + np.sum(level**2) / min(objective.l2, 1)
+        excess = float(squares) * objective.rows / 2
         return Iterate(weights, point, streak, excess / loss if loss > 0 else math.inf)

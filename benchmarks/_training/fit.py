@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linsep.benchmarks._training.columns import spread
 from linsep.benchmarks._training.descent import Descent, Gradient, Iterate
-from linsep.benchmarks._training.objective import Floats, Rows
+from linsep.benchmarks._training.objective import Floats, Rows, log_probabilities
 from linsep.benchmarks._training.problem import Problem
 
 TOLERANCE = 1e-3
@@ -31,7 +30,7 @@ class Trainer:
         if problem.classes is None:
             # The minimum scales with the target. In standard units the loss, which travels in
             # one message with the gradient, cannot drown it in rounding.
-            self._shift, self._scale = targets.mean(), spread(problem.target, targets)
+            self._shift, self._scale = targets.mean(), targets.std()
             targets = (targets - self._shift) / self._scale
         self.datasets = Rows(features, targets).blocks(datasets)
         self.compute = Gradient(problem.objective)
@@ -51,13 +50,19 @@ class Trainer:
 
 
 def held_out_scores(problem: Problem, weights: Floats) -> dict[str, float | None]:
-    """Return `accuracy` for classes, or else `rmse`. It is None if no row was held out."""
-    name = "rmse" if problem.classes is None else "accuracy"
+    """Return `accuracy` for classes, or else `rmse`; None if no row was held out.
+
+    `baseline` is the same score for always answering with the commonest class, or the mean.
+    """
     features, targets = problem.held_out
+    known, kind = problem.training.targets, problem.objective.kind
+    names = "rmse" if kind == "linear" else "accuracy", "baseline"
     if not len(targets):
-        return {name: None}
+        return dict.fromkeys(names)
     scores = features @ weights
-    if problem.classes is None:
-        return {name: float(np.sqrt(np.mean((scores[:, 0] - targets) ** 2)))}
-    chosen = scores[:, 0] > 0 if problem.objective.kind == "logistic" else scores.argmax(axis=1)
-    return {name: float(np.mean(chosen == targets))}
+    if kind == "linear":
+        found = [np.sqrt(np.mean((guess - targets) ** 2)) for guess in (scores[:, 0], known.mean())]
+    else:
+        chosen = log_probabilities(kind, scores).argmax(axis=1)
+        found = [np.mean(guess == targets) for guess in (chosen, np.bincount(known).argmax())]
+    return dict(zip(names, map(float, found), strict=True))

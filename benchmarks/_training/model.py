@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from linsep.benchmarks._training.columns import Column, Stored, features
+from linsep.benchmarks._training.columns import Categorical, Column, Stored, features
 from linsep.benchmarks._training.objective import Floats, Kind, log_probabilities
 from linsep.benchmarks._training.problem import Problem
 from linsep.coding._errors import InputError
@@ -57,6 +57,9 @@ class Model(Stored):
 
     def predict(self, table: Table) -> Floats:
         """Return, for each row, the value in one column or the probability of each class."""
+        for column in self.columns:
+            if isinstance(column, Categorical):
+                column.refuse_holes(table)
         with np.errstate(all="ignore"):
             scores = features(table, self.columns) @ np.array([*self.weights, self.intercept])
         if not (finite := np.isfinite(scores).all(axis=1)).all():

@@ -12,17 +12,16 @@ def summarise(
     rows: int, problem: Problem, fit: Fit, code: Code, stragglers: str, out: Path
 ) -> dict[str, Any]:
     objective, held_out = problem.objective, len(problem.held_out.targets)
-    error = "(prediction - target)^2 / 2" if problem.classes is None else "-log P(true class)"
     return {
         "format_version": 1,
         "model": objective.kind,
         "target": problem.target,
         "classes": problem.classes,
+        "columns": [column.name for column in problem.columns],
         "features": len(fit.weights) - 1,
         "training_rows": objective.rows,
         "held_out_rows": held_out,
         "skipped_rows": rows - objective.rows - held_out,
-        "objective": f"(sum over training rows of {error} + l2 / 2 * |weights|^2) / training_rows",
         "l2": objective.l2,
         "loss": objective.loss(problem.training, fit.weights),
         **held_out_scores(problem, fit.weights),
@@ -40,8 +39,9 @@ def summarise(
 
 def describe(summary: dict[str, Any]) -> str:
     classes = f", {len(summary['classes'])} classes" if summary["classes"] else ""
+    plural = "s" if summary["features"] > 1 else ""
     lines = {
-        "model": "{model} regression of {target!r} on {features:,} features" + classes,
+        "model": "{model} regression of {target!r} on {features:,} feature" + plural + classes,
         "rows": "{training_rows:,} for training, {held_out_rows:,} held out"
         + (", {skipped_rows:,} incomplete and skipped" if summary["skipped_rows"] else ""),
         "code": "{scheme}, {responders} of {workers} workers needed, m = {m}",
@@ -52,8 +52,10 @@ def describe(summary: dict[str, Any]) -> str:
         lines["injected"] = "{stragglers}"
     lines["loss"] = "{loss:.6g} on the training rows, with the penalty"
     if summary["held_out_rows"] and classes:
-        lines["accuracy"] = "{accuracy:.1%} on the held-out rows"
+        lines["accuracy"] = (
+            "{accuracy:.1%} on the held-out rows (the commonest class: {baseline:.1%})"
+        )
     elif summary["held_out_rows"]:
-        lines["error"] = "{rmse:.6g} on the held-out rows (root mean square)"
+        lines["rmse"] = "{rmse:.6g} on the held-out rows (the mean: {baseline:.6g})"
     lines["saved"] = "{out}"
     return "\n".join(f"{name:<10}{text.format(**summary)}" for name, text in lines.items())

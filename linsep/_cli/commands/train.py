@@ -35,7 +35,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     "--categorical",
     multiple=True,
     metavar="COLUMN",
-    help="Read a column as categories, even if it holds numbers. Repeat it, or use commas.",
+    help="Read a column's values as categories, even numbers and NA. Repeat it, or use commas.",
 )
 @click.option("--skip-incomplete", is_flag=True, help="Leave out rows that have a missing value.")
 @click.option(
@@ -79,7 +79,8 @@ def command(
 ) -> None:
     """Train a model on a table, without waiting for stragglers, and save it.
 
-    Numbers are standardised, and text becomes one feature per category. Training minimises
+    Numbers are standardised, text becomes one feature per category, and text that hardly
+    repeats, such as names, is left out. Training minimises
 
     \b
       loss = (sum of the rows' errors + L2 / 2 * sum of squared weights) / rows
@@ -107,12 +108,15 @@ def command(
     responders = max(1, workers - 1) if responders is None else responders
     code = linsep.plan([1] * workers, workers, responders, m, scheme=scheme, seed=seed)
     delay.check(workers)
-    with output.progress("Reading the table"):
+    # Warnings wait, so that a table that is refused gets one line.
+    with output.progress("Reading the table"), warnings.catch_warnings(record=True) as doubts:
         cells = read_table(table, [target])
         problem = prepare(
             cells, target, kind=None if model == "auto" else model, seed=seed, **preparing
         )
         trainer = Trainer(problem, code.datasets)
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=1)
 
     with output.progress(f"Starting {workers} workers on Ray"):
         pool = linsep.Pool(

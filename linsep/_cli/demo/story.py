@@ -10,6 +10,7 @@ from linsep._cli import output
 from linsep._cli.demo.view import Bar, Run, Screen
 from linsep.benchmarks._training.descent import Descent, Gradient
 from linsep.benchmarks._training.fit import held_out_scores
+from linsep.benchmarks._training.objective import Floats
 from linsep.benchmarks._training.problem import Problem, prepare
 from linsep.benchmarks._training.shipped import TARGET, shipped_table
 from linsep.benchmarks._workloads.gram import GramFits
@@ -19,8 +20,8 @@ WORKERS = 10
 RESPONDERS = 8
 ROUNDS = 25
 DELAY = 0.5
-FITS = 6
-BLOCKS = 20
+SAMPLES = 6
+SHARDS = 20
 
 
 def tell(screen: Screen) -> None:
@@ -28,63 +29,69 @@ def tell(screen: Screen) -> None:
     with ExitStack() as stack:
         with output.progress(f"  Starting {WORKERS} workers on Ray"):
             problem = prepare(shipped_table("digits"), TARGET)
-            uncoded = stack.enter_context(_training_pool(problem, "uncoded"))
-            coded = stack.enter_context(_training_pool(problem, "auto", share=uncoded))
+            # Every pool runs on the processes of the first.
+            first = _open(stack, problem, "uncoded", 0, None)
+            calm = first, _open(stack, problem, "coded", 0, first.pool)
+            uncoded, coded = (_open(stack, problem, run.name, DELAY, first.pool) for run in calm)
         _train_twice(screen, problem, uncoded, coded)
-        screen.heading(f"2. {FITS} bootstrap fits from one round")
-        _bootstrap(screen, share=uncoded)
+        for run in calm:
+            _train(problem, run)
+        screen.say(
+            f"The price: each worker computes {len(coded.pool.code.assignment[0])} shards in "
+            f"place of 1.\nWith no delays, uncoded took {calm[0].seconds:.2f} s and coded "
+            f"{calm[1].seconds:.2f} s."
+        )
+        screen.heading("\n2. Several results from one round, for fewer bytes")
+        _bootstrap(screen, share=first.pool)
     screen.say("\nNext: linsep train TABLE.csv --target COLUMN, or linsep --help", "dim")
 
 
-def _training_pool(problem: Problem, scheme: str, share: linsep.Pool | None = None) -> linsep.Pool:
-    return linsep.Pool(
-        linsep.plan([1] * WORKERS, WORKERS, RESPONDERS, scheme=scheme),
-        problem.training.blocks(WORKERS),
-        Gradient(problem.objective),
-        delay=f"random:count={WORKERS - RESPONDERS},delay={DELAY}",
-        share=share,
-    )
+def _open(
+    stack: ExitStack, problem: Problem, name: str, delay: float, share: linsep.Pool | None
+) -> Run:
+    scheme = "auto" if name == "coded" else name
+    code = linsep.plan([1] * WORKERS, WORKERS, RESPONDERS, scheme=scheme)
+    stragglers = linsep.stragglers(f"random:count={WORKERS - RESPONDERS},delay={delay}")
+    shards = problem.training.blocks(WORKERS)
+    pool = linsep.Pool(code, shards, Gradient(problem.objective), stragglers, share=share)
+    return Run(name, stack.enter_context(pool), stragglers)
 
 
-def _train_twice(screen: Screen, problem: Problem, *pools: linsep.Pool) -> None:
+def _train(problem: Problem, run: Run) -> Floats:
+    descent = Descent(problem.objective, problem.training.features)
+    x = descent.start
+    for _ in range(ROUNDS):
+        x = descent(x, run.round(x).value)
+    return x.weights
+
+
+def _train_twice(screen: Screen, problem: Problem, uncoded: Run, coded: Run) -> None:
     screen.say(
-        f"Softmax regression on {problem.objective.rows:,} of scikit-learn's handwritten digits.\n"
-        f"Injected delays: in each round, {WORKERS - RESPONDERS} random workers of {WORKERS} "
-        f"sleep for {DELAY * 1000:.0f} ms.\n"
+        f"Softmax regression on {problem.objective.rows:,} handwritten digits; "
+        f"{len(problem.held_out.targets)} more are held out.\nInjected delays: in each round, "
+        f"{WORKERS - RESPONDERS} random workers of {WORKERS} sleep for {DELAY * 1000:.0f} ms.\n"
     )
-    descent, models = Descent(problem.objective, problem.training.features), []
-    uncoded = Run("uncoded", f"needs all {WORKERS}", pools[0])
-    coded = Run("coded", f"needs any {RESPONDERS}", pools[1])
-    with screen.lanes([uncoded, coded], ROUNDS):
-        for run in (uncoded, coded):
-            x = descent.start
-            for _ in range(ROUNDS):
-                x = descent(x, run.round(x).value)
-            models.append(x.weights)
+    runs = uncoded, coded
+    with screen.lanes(runs, ROUNDS):
+        models = [_train(problem, run) for run in runs]
 
     accuracies = [held_out_scores(problem, weights)["accuracy"] for weights in models]
     screen.bars(
         Bar(run.name, run.seconds, f"{run.seconds:.2f} s", f"accuracy {accuracy:.1%}")
-        for run, accuracy in zip((uncoded, coded), accuracies, strict=True)
+        for run, accuracy in zip(runs, accuracies, strict=True)
     )
     ratio = uncoded.seconds / coded.seconds
     verdict = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× slower"
     difference = np.abs(models[0] - models[1]).max()
-    screen.say(f"Coded was {verdict}. The two models differ by at most {difference:.0e}.", "bold")
-    screen.say(
-        f"The price: each worker computes {len(coded.pool.code.assignment[0])} shards in place "
-        f"of 1, so with no stragglers\ncoding gains nothing. Accuracy is on "
-        f"{len(problem.held_out.targets)} held-out digits.",
-        "dim",
-    )
+    screen.say(f"Coded was {verdict}. The two models differ by {difference:.1e}.", "bold")
 
 
 def _bootstrap(screen: Screen, share: linsep.Pool) -> None:
     screen.say(
-        f"{FITS} weighted sums of the Gram matrices of {BLOCKS} shards, from any {RESPONDERS} "
-        "workers.\nNo delays are injected. Bytes that the master received:\n"
+        f"{SAMPLES} bootstrap-weighted sums of the Gram matrices of {SHARDS} shards of the digits,"
+        f"\nfrom any {RESPONDERS} workers. No delays are injected. The master received:\n"
     )
-    job = GramFits(demands=FITS).build(BLOCKS, resolve_field("real"), 0, Path())
+    job = GramFits(demands=SAMPLES).build(SHARDS, resolve_field("real"), 0, Path())
     expected = job.expected(None, 0, 0)
     bars, errors = [], []
     for name, scheme in (("row by row", "rowwise"), ("together", "auto")):
@@ -97,6 +104,6 @@ def _bootstrap(screen: Screen, share: linsep.Pool) -> None:
     screen.bars(bars)
     screen.say(
         f"Coding them together took {1 - bars[1].size / bars[0].size:.0%} fewer bytes. "
-        f"Both match NumPy to {max(errors):.0e}.",
+        f"Both match NumPy to {max(errors):.1e}.",
         "bold",
     )

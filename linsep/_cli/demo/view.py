@@ -1,51 +1,24 @@
-"""The demo on a terminal, in a pipe and as a picture. Every mark can be read without colour."""
+"""The demo on a terminal and in a pipe. Every mark can be read without colour."""
 
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from rich.console import Console
 from rich.live import Live
-from rich.terminal_theme import TerminalTheme
 from rich.text import Text
 
 import linsep
-from linsep.runtime._files import write_atomically
+from linsep.runtime._stragglers import Model
 
-_WIDTH = 78
 _BAR_WIDTH = 36
 _LABEL_WIDTH = 11
 _GAP = 3
 _ON_TIME, _WAITED, _SKIPPED = ("·", "dim"), ("■", "red"), ("○", "green")
-_STATES = {"working": "yellow", "answered": "green", "failed": "red"}
+_STATES = {"working": "yellow", "sleeping": "red", "answered": "green", "failed": "red"}
 _BASELINE, _OURS = "red", "green"
 _ASCII = str.maketrans("·■○━×", ".#o=x")
-_THEME = TerminalTheme(
-    background=(22, 27, 34),
-    foreground=(230, 237, 243),
-    normal=[
-        (72, 79, 88), (255, 123, 114), (86, 211, 100), (227, 179, 65),
-        (121, 192, 255), (210, 168, 255), (86, 212, 221), (230, 237, 243),
-    ],
-)  # fmt: skip
-# Rich's own template links a web font.
-_SVG = """\
-<svg viewBox="0 0 {width} {height}" width="{width}" xmlns="http://www.w3.org/2000/svg">
-<style>
-.{unique_id}-matrix {{
-  font: {char_height}px/{line_height}px Menlo, Consolas, "DejaVu Sans Mono", monospace;
-}}
-.{unique_id}-title {{ font: bold 18px sans-serif; }}
-{styles}
-</style>
-<defs>{lines}</defs>
-{chrome}
-<g transform="translate({terminal_x}, {terminal_y})" class="{unique_id}-matrix">{matrix}</g>
-</svg>
-"""
 
 
 class Bar(NamedTuple):
@@ -60,8 +33,8 @@ class Run:
     """One training, whose rounds are drawn as they finish."""
 
     name: str
-    rule: str
     pool: linsep.Pool
+    stragglers: Model
     started: bool = False
 
     def round(self, x: object) -> linsep.Result:
@@ -69,19 +42,32 @@ class Run:
         return self.pool.run(x)
 
     @property
+    def rule(self) -> str:
+        code = self.pool.code
+        return f"needs {'all' if code.responders == code.workers else 'any'} {code.responders}"
+
+    @property
     def seconds(self) -> float:
         return sum(record.seconds for record in self.pool.records)
 
+    def states(self) -> list[str]:
+        """Return what each worker does now. To the master, one that sleeps seems to work."""
+        statuses = self.pool.status()
+        delays = self.stragglers.draw(len(self.pool.records), len(statuses))
+        return [
+            "sleeping" if status.state == "working" and delay else status.state
+            for status, delay in zip(statuses, delays, strict=True)
+        ]
+
 
 class Screen:
-    """Prints the demo, and remembers it for the picture."""
+    """Prints the demo, in lines of at most 79 columns."""
 
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._shown: list[Text] = []
 
     def heading(self, text: str) -> None:
-        self._print(Text(f"\n{text}" if self._shown else text, "bold cyan"))
+        self._print(Text(text, "bold cyan"))
 
     def say(self, text: str, style: str = "") -> None:
         self._print(_indented(Text(line, style) for line in text.split("\n")))
@@ -115,15 +101,7 @@ class Screen:
             yield
         self._print(_lanes(runs, rounds, None))
 
-    def save_svg(self, path: Path) -> None:
-        console = Console(file=io.StringIO(), width=_WIDTH, record=True)
-        console.print(*self._shown, sep="\n")
-        picture = console.export_svg(title="linsep demo", theme=_THEME, code_format=_SVG)
-        with write_atomically(path) as file:
-            file.write(picture.encode())
-
     def _print(self, text: Text) -> None:
-        self._shown.append(text)
         self._console.print(self._fitted(text), soft_wrap=True)
 
     def _fitted(self, text: Text) -> Text:
@@ -135,10 +113,9 @@ class Screen:
 
 
 def _states(runs: Sequence[Run]) -> list[str] | None:
-    pool = next((run for run in reversed(runs) if run.started), runs[0]).pool
     # A pool that has failed says so in the thread that runs the rounds.
     with suppress(linsep.LinsepError):
-        return [status.state for status in pool.status()]
+        return next((run for run in reversed(runs) if run.started), runs[0]).states()
     return None
 
 
