@@ -1,6 +1,7 @@
 """The inputs of `linsep run`, read and checked before Ray starts."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from linsep.coding._fields.fixed_point import FixedPointField
 from linsep.runtime import _files
 from linsep.runtime._loader import Loader
 from linsep.runtime._user_code import load_function
+
+_MOST_WARNINGS = 3
 
 
 class Job:
@@ -33,32 +36,32 @@ class Job:
         self.exact = field.order is not None and not isinstance(field, FixedPointField)
         self.folders = [path for path in data if path.is_dir()]
         self.files = _without(_files.find_datasets(data), {"--demand": demand, "--x": x})
-        self.inputs = [*self.files, *filter(None, [demand, x])]
+        self.shapes: list[tuple[int, ...]] = []
         self.demand: object = [1] * len(self.files)
         if demand is not None:
             self.demand = _files.read_demand(demand, self.files, self.exact)
+            with _about(demand):
+                field.bind(self.demand)
+            _warn_of_order(data, self.files)
         self.x = None if x is None else _files.read_dataset(x, self.exact)
         self.compute = None if function is None else _compute(function, has_x=x is not None)
 
     def datasets(self, field: Field, *, on_workers: bool) -> list[Array | Loader]:
         """Read and check every file. `on_workers` keeps only one of them in memory at a time."""
-        datasets: list[Array | Loader] = []
-        like = _files.Labels(self.files[0])
         summed = self.compute is None
-        with output.progress("Reading datasets", len(self.files)) as advance:
-            for k, file in enumerate(self.files):
-                values, labels = _files.read_labelled(file, self.exact, like, finite=summed)
-                if k == 0:
-                    shape = values.shape
-                if summed:
-                    self._check_message(k, values, shape, field)
-                loader = Loader(_files.read_dataset, file.absolute(), self.exact, like)
-                datasets.append(loader if on_workers else values)
-                if like.columns is None and (labels.columns or like.rows is None):
-                    # A function gets each file's rows as they stand.
-                    like = labels if summed else labels._replace(rows=None)
-                advance(1)
-        return datasets
+
+        def on_read(k: int, values: Array) -> None:
+            if summed:
+                with _about(self.files[k]):
+                    field.encode(field.eye(1), {k: values}, 1)
+            advance(1)
+
+        with _few_warnings(), output.progress("Reading datasets", len(self.files)) as advance:
+            datasets = _files.read_datasets(
+                self.files, self.exact, summed=summed, keep=not on_workers, on_read=on_read
+            )
+        self.shapes = [dataset.shape for dataset in datasets]
+        return [Loader(dataset.read) if on_workers else dataset.read() for dataset in datasets]
 
     @contextmanager
     def naming_files(self) -> Iterator[None]:
@@ -70,21 +73,42 @@ class Job:
                 error.args = (f"{self.files[error.dataset]}: {error}",)
             raise
 
-    def _check_message(self, k: int, values: Array, shape: tuple[int, ...], field: Field) -> None:
-        if values.shape != shape:
-            raise InputError(
-                f"without --function all datasets must have one shape, but {self.files[0]} has "
-                f"{shape} and {self.files[k]} has {values.shape}"
-            )
-        try:
-            field.encode(field.eye(1), {k: values}, 1)
-        except InputError as error:
-            raise InputError(f"{self.files[k]}: {error}") from None
-
 
 def same_file(one: Path, other: Path) -> bool:
     one, other = _files.split_selector(one)[0], _files.split_selector(other)[0]
     return one.exists() and other.exists() and one.samefile(other)
+
+
+@contextmanager
+def _about(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+@contextmanager
+def _few_warnings() -> Iterator[None]:
+    """Show the first warnings and count the rest: shards share their faults."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for warning in caught[:_MOST_WARNINGS]:
+        warnings.warn(warning.message, stacklevel=3)
+    if (more := len(caught) - _MOST_WARNINGS) > 0:
+        warnings.warn(f"and {more} more about other files", LinsepWarning, stacklevel=3)
+
+
+def _warn_of_order(data: Sequence[Path], files: list[Path]) -> None:
+    """Speak up if files were typed in an order that is neither natural nor a shell's."""
+    kept = set(files)
+    typed = [path for path in data if path in kept]
+    by_locale = sorted(typed, key=lambda path: re.sub(r"[\W_]", "", str(path)).casefold())
+    if len(typed) == len(files) and typed not in (files, by_locale, sorted(typed, key=str)):
+        message = (
+            f"datasets go in natural order, from {files[0]} to {files[-1]}, not as typed; so do "
+            "the demand's columns, unless its header names the files"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=2)
 
 
 def _without(files: list[Path], others: dict[str, Path | None]) -> list[Path]:

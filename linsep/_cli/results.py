@@ -16,12 +16,12 @@ from linsep.runtime import _files
 from linsep.runtime._records import Result
 
 
-def check_out(out: Path, job: Job) -> None:
+def check_out(out: Path, job: Job, others: Sequence[Path]) -> None:
     """Refuse an output that could not be written, or that would spoil this run or the next."""
     if out.suffix.lower() not in (".npy", ".csv"):
         raise InputError(f"--out must end in .npy or .csv; got {out}")
     _files.check_writable(out)
-    if any(same_file(out, file) for file in job.inputs):
+    if any(same_file(out, file) for file in (*job.files, *others)):
         raise InputError(f"--out must not overwrite an input; got {out}; write it elsewhere")
     for place in (out, out.resolve()):
         if _files.is_dataset_name(place) and any(same_file(place.parent, f) for f in job.folders):
@@ -45,16 +45,15 @@ def write_result(out: Path, value: Array) -> None:
             file.write(",".join(map(repr, row.tolist())).encode() + b"\n")
 
 
-def summarise(
-    files: Sequence[Path], code: Code, result: Result, stragglers: str, out: Path
-) -> dict[str, Any]:
+def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) -> dict[str, Any]:
     """Return what --json prints."""
     attempts = result.attempts
     return {
         "format_version": 1,
         "out": str(out),
         "shape": list(result.value.shape),
-        "datasets": list(map(str, files)),
+        "datasets": list(map(str, job.files)),
+        "dataset_shapes": job.shapes,
         "scheme": code.scheme,
         "field": code.field.name,
         "workers": code.workers,
@@ -83,11 +82,12 @@ def describe(summary: dict[str, Any]) -> str:
         for d in summary["injected_delays"]
     ]
     names = [Path(file).name for file in summary["datasets"]]
+    shapes = sorted(set(summary["dataset_shapes"]))
+    code = "{scheme}, field {field}, any {responders} of {workers} workers, m = {m}"
     lines = {
         "Datasets": f"{len(names)}: {_some(names, 6)}",
-        "Scheme": "{scheme}, field {field}, any {responders} of {workers} workers, m = {m}".format_map(
-            summary
-        ),
+        "Shapes": _some(shapes, 4),
+        "Scheme": code.format_map(summary),
         "Cost": f"{summary['cost']:.4g} times the size of one message",
         "Answered": _some(summary["answered"], 32),
         "Late": _some(summary["late"], 32),
@@ -96,7 +96,12 @@ def describe(summary: dict[str, Any]) -> str:
         "Time": f"{summary['seconds']:.3f} s for the round, without starting Ray",
         "Result": f"{summary['out']}, shape {tuple(summary['shape'])}",
     }
-    return "\n".join(f"{label:<10}{text}" for label, text in lines.items())
+    return "\n".join(f"{label:<10}{_printable(text)}" for label, text in lines.items())
+
+
+def _printable(text: str) -> str:
+    """Escape what a terminal would act on: a file's name may hold anything."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _some(items: Sequence[object], most: int) -> str:

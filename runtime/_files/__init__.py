@@ -5,23 +5,18 @@ One reader serves datasets, demands, tables and traces. `source` opens a file wi
 data; `arrays` and `parquet` need no such search. All of them end in a `Table` or an array.
 """
 
-from linsep.runtime._files.datasets import (
-    Labels,
-    find_datasets,
-    is_dataset_name,
-    read_dataset,
-    read_labelled,
-)
+from linsep.runtime._files.datasets import Dataset, read_dataset, read_datasets
 from linsep.runtime._files.demand import read_demand
+from linsep.runtime._files.folders import find_datasets, is_dataset_name
 from linsep.runtime._files.reader import read_table
-from linsep.runtime._files.source import split_selector
+from linsep.runtime._files.source import noting_inputs, split_selector
 from linsep.runtime._files.table import Table
 from linsep.runtime._files.text import read_text
 from linsep.runtime._files.trace import read_trace
 from linsep.runtime._files.writing import check_writable, write_atomically
 
 __all__ = [
-    "Labels", "Table", "check_writable", "find_datasets", "is_dataset_name", "read_dataset",
-    "read_demand", "read_labelled", "read_table", "read_text", "read_trace", "split_selector",
-    "write_atomically",
+    "Dataset", "Table", "check_writable", "find_datasets", "is_dataset_name", "noting_inputs",
+    "read_dataset", "read_datasets", "read_demand", "read_table", "read_text", "read_trace",
+    "split_selector", "write_atomically",
 ]  # fmt: skip

@@ -18,11 +18,19 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _FRACTION = re.compile(r"[+-]?\d+ ?/ ?0*[1-9]\d*")
 _MISSING = {"", '""', "-", "--", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?]|#+)")
-# 12kg, $5, (3), 1.2.3, TRUE: meant as a value, though not one that can be read.
+# Meant as a value, though not one that can be read.
 _DAMAGED = re.compile(
-    r"\W*\d[\d.,\s]*+(?!st|nd|rd|th|csv|tsv|txt|dat|np|pq)[a-z]{0,3}\W*|true|false"
+    r"""\W*\d[\d.,\s]*+(?!st|nd|rd|th|csv|tsv|txt|dat|np|pq)[a-z]{0,3}\W*  # 12kg, $5, (3), 1.2.3
+    | \W*\d+[.,]\d+\ .+                              # 1.5 metres
+    | [a-z]{3}\ -?\d+[.,]\d\d                        # USD 1.50
+    | [-+]?[\d.]+d[-+]\d+ | 0x[\da-f]+               # 1.0D+03, 0x1F
+    | \(?[-+]?\d[\d.e]*+[-+][-+\d.e]+[ij]\)?         # 1+2j
+    | [\w.]*(?:float|int|tensor|array)\d*\(.*\)      # np.float64(1.5)
+    | true | false""",
+    re.VERBOSE,
 )
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_MEASURE = re.compile(r"([$€£¥]?)[-+−]?\d[\d.,]*+ ?(\D{0,12})")
 
 
 def _number(mark: str, grouping: str) -> re.Pattern[str]:
@@ -106,6 +114,13 @@ def is_name(cell: str) -> bool:
     if is_number(cell) or is_missing(cell) or cell.startswith("="):
         return False
     return not _DAMAGED.fullmatch(cell.lower()) or bool(_DATE.fullmatch(cell))
+
+
+def share_a_unit(cells: Iterable[str]) -> bool:
+    """Tell whether the cells are several different numbers with one unit, such as 5 kg or $5."""
+    matches = [_MEASURE.fullmatch(cell) for cell in set(cells)]
+    units = {match and match.groups() for match in matches}
+    return len(matches) > 2 and len(units) == 1 and None not in units
 
 
 def counts_from(cells: Sequence[str]) -> int | None:

@@ -1,9 +1,7 @@
-"""Dataset files: finding them, reading them and lining them up with each other."""
+"""Datasets: reading them, and lining them up with each other."""
 
-import os
 import warnings
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError, LinsepWarning
-from linsep.runtime._files import source
 from linsep.runtime._files.cells import key, listed
-from linsep.runtime._files.reader import check_no_total, read
+from linsep.runtime._files.reader import check_no_total, counts_rows, read
+from linsep.runtime._files.source import PathLike
 from linsep.runtime._files.table import Table, exact_limit
 
-_NOTES = ("readme", "license", "licence", "notes", "requirements")
-_UNREAD_DATA = (".xls", ".xlsm", ".ods", ".gz", ".zip", ".pkl", ".pickle", ".mat", ".h5", ".pt")
+Shape = tuple[int, ...]
 
 
 class Labels(NamedTuple):
@@ -28,78 +25,115 @@ class Labels(NamedTuple):
     rows: tuple[str, ...] | None = None
 
 
-def is_dataset_name(path: Path) -> bool:
-    """Tell whether a file of this name counts as a dataset of its folder."""
-    hidden = path.name.startswith((".", "~$"))
-    note = path.suffix.lower() == ".txt" and path.stem.lower() in _NOTES
-    return path.suffix.lower() in source.SUFFIXES and not hidden and not note
+class Dataset(NamedTuple):
+    """A file that was checked, with what it takes to read the same array on another machine."""
+
+    path: Path
+    exact: bool
+    like: Labels
+    shape: Shape
+    values: NDArray[Any] | None
+    """The numbers, if they were kept."""
+
+    def read(self) -> NDArray[Any]:
+        if self.values is not None:
+            return self.values.reshape(self.shape)
+        values, _ = _read(self.path, self.exact, self.like)
+        if values.squeeze().shape != _squeezed(self.shape):
+            raise InputError(
+                f"{self.path} had the shape {self.shape} when it was checked, but now has "
+                f"{values.shape}; give every node the same file"
+            )
+        return values.reshape(self.shape)
 
 
-def find_datasets(paths: source.PathLike | Iterable[source.PathLike]) -> list[Path]:
-    """Return the files that are named, and the datasets of the folders, in natural order."""
-    from natsort import natsorted, ns
-
-    found: dict[tuple[str, str | None], Path] = {}
-    for given in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        for path in _in_folder(given) if given.is_dir() else [given]:
-            file, selector = source.split_selector(path)
-            if not file.exists():
-                raise InputError(f"{file}: no such file or folder")
-            if (identity := (os.path.abspath(file), selector)) in found:  # noqa: PTH100
-                raise InputError(f"{path} is given twice; weights belong in the demand")
-            found[identity] = path
-    return natsorted(sorted(found.values()), alg=ns.PATH | ns.IGNORECASE)
-
-
-def read_dataset(
-    path: source.PathLike, exact: bool = False, like: Labels | None = None
-) -> NDArray[Any]:
+def read_dataset(path: PathLike, exact: bool = False) -> NDArray[Any]:
     """Return a file's numbers: an array as it was saved, a table as np.loadtxt would shape it.
 
-    With `exact`, whole numbers stay integers of any size. Rows and columns that have the names
-    of `like` are put in its order.
+    With `exact`, whole numbers stay integers of any size.
     """
-    return read_labelled(path, exact, like)[0]
+    values, labels = _read(Path(path), exact, Labels(Path(path)))
+    return values.squeeze() if labels else values
 
 
-def read_labelled(
-    path: source.PathLike, exact: bool = False, like: Labels | None = None, *, finite: bool = False
-) -> tuple[NDArray[Any], Labels]:
-    """Return a dataset and its labels. With `finite`, NaN and infinity are refused."""
-    content, path = read(path, exact=exact), Path(path)
+def read_datasets(
+    paths: Sequence[Path],
+    exact: bool = False,
+    *,
+    summed: bool = False,
+    keep: bool = True,
+    on_read: Callable[[int, NDArray[Any]], object] | None = None,
+) -> list[Dataset]:
+    """Read the datasets of one job, with named columns in the order of the first that has names.
+
+    Files that are `summed` as they stand must be finite and of one shape, and their rows go by
+    name too. Without `keep`, only one is in memory at a time. `on_read` sees each in turn.
+    """
+    datasets: list[Dataset] = []
+    tables: list[int] = []
+    like = Labels(paths[0])
+    for k, path in enumerate(paths):
+        values, labels = _read(path, exact, like, finite=summed)
+        if on_read:
+            on_read(k, values)
+        kept = values if keep else None
+        datasets.append(Dataset(path.absolute(), exact, like, values.shape, kept))
+        if labels:
+            tables.append(k)
+            if like.columns is None and (labels.columns or like.rows is None):
+                like = labels if summed else labels._replace(rows=None)
+
+    _flatten(datasets, tables)
+    for path, dataset in zip(paths, datasets, strict=True):
+        if summed and dataset.shape != datasets[0].shape:
+            raise InputError(
+                f"without a function all datasets must have one shape, but {paths[0]} has "
+                f"{datasets[0].shape} and {path} has {dataset.shape}"
+            )
+    return datasets
+
+
+def _flatten(datasets: list[Dataset], tables: list[int]) -> None:
+    """Make vectors of single rows and columns, except in a short shard among longer ones."""
+    shapes = [dataset.shape for dataset in datasets]
+    for k in tables:
+        shapes[k] = _squeezed(shapes[k])
+    widths = {shape[1] for shape in shapes if len(shape) == 2}
+    has_vectors = any(len(shape) == 1 for shape in shapes)
+    for k in tables:
+        if datasets[k].shape[1] not in widths:
+            datasets[k] = datasets[k]._replace(shape=shapes[k] or (1,) * has_vectors)
+
+
+def _squeezed(shape: Shape) -> Shape:
+    return tuple(size for size in shape if size != 1)
+
+
+def _read(
+    path: Path, exact: bool, like: Labels, *, finite: bool = False
+) -> tuple[NDArray[Any], Labels | None]:
+    """Return an array, or a table's rows and columns in the order of `like`, with its labels."""
+    content = read(path, exact=exact)
     if not isinstance(content, Table):
         if finite and not (good := np.isfinite(content)).all():
             at = tuple(map(int, np.unravel_index(good.argmin(), good.shape)))
             raise InputError(f"{path} has {content[at]} at index {at}; write a finite number")
-        return _exact(path, content) if exact else content, Labels(path)
+        return _exact(path, content) if exact else content, None
 
     check_no_total(content)
     if content.cells.shape[1] > 1 and content.holds_names(0):
         content = content.with_labels()
+    elif key(content.names[0]) in ("id", "idx", "no", "nr") and counts_rows(content):
+        message = (
+            f"{path}: the column {content.names[0]!r} is read as data; name it 'index' if it "
+            "only numbers the rows"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=3)
     values = content.matrix(exact=exact, finite=finite)
-    labels = Labels(path, content.header, content.labels)
-    if like is not None:
-        values = values[_order("rows", path, labels.rows, like.path, like.rows)]
-        values = values[:, _order("columns", path, labels.columns, like.path, like.columns)]
-    return np.asarray(_exact(path, values) if exact else values, order="C").squeeze(), labels
-
-
-def _in_folder(folder: Path) -> list[Path]:
-    try:
-        files = sorted(path for path in folder.iterdir() if not path.is_dir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}") from None
-    datasets = list(filter(is_dataset_name, files))
-    if not datasets:
-        raise InputError(f"{folder} holds no dataset files ({', '.join(source.SUFFIXES)})")
-    stems = Counter(file.stem for file in datasets)
-    if twins := [file.name for file in datasets if stems[file.stem] > 1]:
-        message = f"{folder}: each of {listed(twins)} counts as a dataset; remove any copy"
-        warnings.warn(message, LinsepWarning, stacklevel=3)
-    if unread := [f.name for f in files if f.suffix.lower() in _UNREAD_DATA and f.name[0] != "."]:
-        message = f"{folder}: left out {listed(unread)}; linsep does not read that format"
-        warnings.warn(message, LinsepWarning, stacklevel=3)
-    return datasets
+    values = values[_order("rows", path, content.labels, like.path, like.rows)]
+    values = values[:, _order("columns", path, content.header, like.path, like.columns)]
+    values = np.asarray(_exact(path, values) if exact else values, order="C")
+    return values, Labels(path, content.header, content.labels)
 
 
 def _order(

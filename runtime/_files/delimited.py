@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+import warnings
 from array import array
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice, takewhile
@@ -10,7 +12,7 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
 from linsep.runtime._files.cells import is_name, is_number
 from linsep.runtime._files.layout import Layout, Row, find_layout, gather, take_head
@@ -21,6 +23,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
 _HINT = re.compile(r'"?sep ?= ?([^\w"])"?[,;\t ]*\n?', re.IGNORECASE)
 _COMMENT = re.compile(r" *#+( |\n|$)")
+_WRAPPING = "```", "\x1a"  # A Markdown fence, and the end of a file on DOS.
 _ALIGNED = re.compile(r"\d\s+[-+−]?\d|\S\s\s+\S")
 _SPLIT_NUMBER = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+([eE][-+]?\d+)?)?")
 _HARDLY_TWO_NUMBERS = re.compile(r"[-−]0,.*|.*,0\d.*|[-+−]?\d{1,3},\d{7,}.*")
@@ -35,7 +38,7 @@ def read_delimited(path: Path, file: BinaryIO, expected: Collection[str], exact:
         separator = hint[1] if hint else _separator(sample)
         head = take_head(_rows(path, _lines(text), separator))
         if separator == "," and not hint:
-            _check_commas(path, head, sample)
+            _check_commas(path, head, sample, may_be_decimals=not exact and not expected)
         layout = find_layout(path, head, expected, spaced=separator == " ")
         if layout.header is None:
             layout = layout._replace(header=_commented_header(text, layout, separator))
@@ -54,7 +57,7 @@ def _lines(text: TextIO, start: int = 1) -> Iterator[tuple[int, str]]:
     """Yield the numbered lines from `start` on, without blank ones and comments."""
     text.seek(0)
     for number, line in enumerate(islice(text, start - 1, None), start):
-        if line.isspace() or ("#" in line and _COMMENT.match(line)):
+        if line.isspace() or line.startswith(_WRAPPING) or ("#" in line and _COMMENT.match(line)):
             continue
         if number > 1 or not _HINT.fullmatch(line):
             yield number, line
@@ -67,7 +70,7 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], separator: str) -> Itera
         for number, line in lines:
             taken.append((number, line))
             bare = line.replace("\t", " ").strip() if separator == " " else line.rstrip(" \n")
-            yield bare + "\n"
+            yield unicodedata.normalize("NFC", bare) + "\n"
 
     try:
         for cells in csv.reader(feed(), delimiter=separator, skipinitialspace=True, strict=True):
@@ -113,7 +116,7 @@ def _separator(sample: list[str]) -> str:
     return best
 
 
-def _check_commas(path: Path, head: list[Row], sample: list[str]) -> None:
+def _check_commas(path: Path, head: list[Row], sample: list[str], *, may_be_decimals: bool) -> None:
     """Refuse two columns of digits where something suggests one column, with commas in it."""
     titles = list(takewhile(lambda row: is_name(row.cells[0]), head))
     rows, lines = head[len(titles) :], [line.strip() for line in sample[len(titles) :]]
@@ -121,14 +124,19 @@ def _check_commas(path: Path, head: list[Row], sample: list[str]) -> None:
         return
     if not all(map(_SPLIT_NUMBER.fullmatch, lines)):
         return
+    way_out = "add a first line sep=; for one column, or sep=, for two"
     split = [(row, line) for row, line in zip(rows, lines, strict=False) if "," in line]
     thousands = all(len(row.cells[1]) == 3 for row, _ in split)
     for row, line in split:
         if titles or _HARDLY_TWO_NUMBERS.fullmatch(line) or (thousands and len(row.cells[0]) < 3):
             raise InputError(
-                f"{path}, line {row.line}, column 1: {line!r} may be one number or two; add a "
-                "first line sep=; for one column, or sep=, for two"
+                f"{path}, line {row.line}, column 1: {line!r} may be one number or two; {way_out}"
             )
+    # Among many decimals, one would have begun with a zero.
+    unproven = sum(len(row.cells[1]) > 1 for row, _ in split) < 50
+    if may_be_decimals and unproven and len(split) == len(rows) > 2:
+        message = f"{path}, line {rows[0].line}: {lines[0]!r} is read as two numbers; {way_out}"
+        warnings.warn(message, LinsepWarning, stacklevel=2)
 
 
 def _commented_header(text: TextIO, layout: Layout, separator: str) -> tuple[str, ...] | None:

@@ -126,7 +126,7 @@ def _exact(table: Table, values: NDArray[Any]) -> NDArray[np.object_]:
         return values.astype(object)
     if abs(values).max() >= exact_limit(values) or np.any(values % 1):
         raise InputError(
-            f"{table.path} holds floats that are not exact integers; for a finite field save "
-            "integers, or write fractions such as 1/3 in CSV"
+            f"{table.path} holds floats that are not exact integers; for a finite field "
+            "save integers"
         )
     return values.astype(np.int64).astype(object)

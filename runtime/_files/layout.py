@@ -62,7 +62,7 @@ def find_layout(path: Path, head: list[Row], expected: Collection[str], *, space
     `expected` holds the keys of names that the header may have. With `spaced`, the words of a
     title count as cells, so a line of the wrong width proves nothing.
     """
-    head = list(map(_regrouped, head)) if spaced else head
+    head = _without_rule(list(map(_regrouped, head)) if spaced else head)
     numbered = [row for row in head if any(map(is_number, row.cells))]
     if not numbered:
         raise InputError(f"{path} holds no rows of numbers" if head else f"{path} is empty")
@@ -115,6 +115,16 @@ def _regrouped(row: Row) -> Row:
     cells = re.split(r"\s{2,}", row.text.strip())
     fits = 1 < len(cells) < row.width and '"' not in row.text
     return row._replace(cells=cells) if fits and all(map(is_name, cells)) else row
+
+
+def _without_rule(head: list[Row]) -> list[Row]:
+    """Drop a row of dashes between the header and the numbers: a rule, or units that are none."""
+    for n, row in enumerate(head):
+        if any(map(is_number, row.cells)):
+            break
+        if n and row.width > 1 and not "".join(row.cells).strip("-—="):
+            return head[:n] + head[n + 1 :]
+    return head
 
 
 def _with_corner(head: list[Row], typical: list[Row], width: int, spaced: bool) -> list[Row]:

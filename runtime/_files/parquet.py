@@ -1,5 +1,6 @@
 """Parquet tables, through pyarrow."""
 
+import unicodedata
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -77,4 +78,4 @@ def _values(column: Any) -> NDArray[Any]:
     if numeric and not column.null_count:
         return np.asarray(column.to_numpy())
     texts = ["" if value is None else str(value).strip() for value in column.to_pylist()]
-    return np.array(texts, TEXT)
+    return np.array([unicodedata.normalize("NFC", text) for text in texts], TEXT)

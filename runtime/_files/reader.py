@@ -25,6 +25,10 @@ _REFUSED = {
         for n in range(2, 6)
     },
 }
+_TOTALS = (
+    "total", "totals", "grandtotal", "sum", "average", "summe", "gesamt", "totale", "totaal",
+    "итого", "合计", "合計",
+)  # fmt: skip
 
 
 def read(
@@ -73,9 +77,17 @@ def as_table(path: source.PathLike, values: NDArray[Any]) -> Table:
 def check_no_total(table: Table) -> None:
     """Refuse a last row of totals, which would be counted as one more row of data."""
     label = table.labels[-1] if table.labels else str(table.cells[-1, 0])
-    if len(table) > 1 and key(label).rstrip(":") in ("total", "totals", "grandtotal", "sum"):
+    if len(table) > 1 and key(label).rstrip(":") in _TOTALS:
         problem = f"{label!r} looks like a row of totals; delete it, or rename it if it is data"
         raise table.error(len(table) - 1, 0, problem)
+
+
+def counts_rows(table: Table) -> bool:
+    """Tell whether the first column goes up by one from row to row."""
+    first = table.cells[:, 0]
+    if first.dtype == TEXT:
+        return counts_from(first.tolist()) is not None
+    return bool(first[0] % 1 == 0 and np.all(np.diff(first) == 1))
 
 
 def _read_archive(
@@ -96,9 +108,7 @@ def _read_archive(
 def _starts_with_index(table: Table) -> bool:
     if table.header is None or len(table.header) < 2:
         return False
-    name, first = key(table.header[0]), table.cells[:, 0]
+    name = key(table.header[0])
     if name in ("index", "row", "#"):
-        if first.dtype == TEXT:
-            return counts_from(first.tolist()) is not None
-        return bool(np.all(np.diff(first) == 1))
+        return counts_rows(table)
     return not name or name.startswith("unnamed:0")

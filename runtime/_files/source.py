@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,6 +22,8 @@ MAX_SETTINGS_BYTES = 16 * MIB
 MAX_PIPE_BYTES = 64 * MIB
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".xlsx", ".parquet", ".pq")
+
+_inputs: ContextVar[list[Path]] = ContextVar("inputs")
 
 
 def split_selector(path: PathLike) -> tuple[Path, str | None]:
@@ -61,8 +64,19 @@ def size_of(file: BinaryIO) -> int:
 
 
 @contextmanager
+def noting_inputs() -> Iterator[list[Path]]:
+    """Yield a list that gains each file that is read, so that no output takes its place."""
+    token = _inputs.set([])
+    try:
+        yield _inputs.get()
+    finally:
+        _inputs.reset(token)
+
+
+@contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
     """Yield the file, seekable even if it is a pipe. What the system refuses is an InputError."""
+    _inputs.get([]).append(path)
     try:
         mode = path.stat().st_mode
         if not (stat.S_ISREG(mode) or stat.S_ISFIFO(mode)):

@@ -1,5 +1,6 @@
 """The cells of a file below its header, and their conversion to numbers."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import cells as spelling
 from linsep.runtime._files.cells import Mark, key, listed
 from linsep.runtime._files.source import within_memory
@@ -64,6 +65,9 @@ class Table:
                 cell for cell in cells[:: len(cells) // 500 + 1] if not spelling.is_missing(cell)
             ]
             if not sample or 2 * sum(map(spelling.is_number, sample)) < len(sample):
+                if spelling.share_a_unit(sample):
+                    problem = f"{sample[0]!r} is read as text; remove the unit from each number"
+                    warnings.warn(f"{self.path}, column {name!r}: {problem}", LinsepWarning, 2)
                 return cells.copy()
         return self.numbers(name)
 

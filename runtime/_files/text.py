@@ -40,7 +40,11 @@ def decoded(path: Path, file: BinaryIO, expected: Collection[str] = ()) -> Itera
         try:
             yield text
         except UnicodeError:
-            raise InputError(f"{path} is not valid {encoding} text; save it as UTF-8") from None
+            text.seek(0)
+            text.reconfigure(errors="replace")
+            line = next((n for n, line in enumerate(text, 1) if "\ufffd" in line), 1)
+            problem = f"not valid {encoding} text; retype the line, and save the file as UTF-8"
+            raise InputError(f"{path}, line {line}: {problem}") from None
 
 
 def _encoding(path: Path, file: BinaryIO, expected: Collection[str]) -> str:

@@ -1,5 +1,6 @@
 """Excel workbooks, through openpyxl."""
 
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
@@ -91,7 +92,7 @@ def _text(value: object) -> str:
         return f"{value!r}0" if repr(value)[-4:-3] == "." else repr(value)  # Never like 1.234.
     if type(value).__name__.endswith("Formula"):
         return "=formula"
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _has_numbers(rows: Iterator[Row]) -> bool:

@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import galois
 import numpy as np
 import pytest
 
@@ -13,9 +14,11 @@ import linsep
 from linsep._cli.main import run
 
 SHAPE = "--workers 3 --responders 2"
+TRACE = "round,worker,seconds\n0,0,0\n0,1,0\n0,2,0"
 FUNCTIONS = """
+def means(rows): return rows.mean(axis=0)
 def gram(rows): return rows.T @ rows
-def project(rows, x): return (rows @ x).sum(keepdims=True)
+def project(rows, x): return rows @ x
 def doubled(rows, factor=2): return factor * rows
 def needs_three(a, b, c): return a
 def shorter(rows): return rows[: 1 + int(rows[0] > 2)]
@@ -94,7 +97,7 @@ def test_columns_and_weights_go_by_name(succeeds, where):
 
 
 @pytest.mark.parametrize(
-    ("function", "value"), [("project --x x.csv", [[102]]), ("doubled", [[18, 24]])]
+    ("function", "value"), [("project --x x.csv", [102]), ("doubled", [[18, 24]])]
 )
 def test_the_second_argument(succeeds, function, value):
     Path("x.csv").write_text("10\n1\n")
@@ -105,11 +108,68 @@ def test_the_second_argument(succeeds, function, value):
 @pytest.mark.parametrize("prime", [2**61 - 1, 2**127 - 1])
 def test_a_large_field_is_exact(succeeds, prime):
     Path("data/part1.csv").write_text(f"{prime - 2},{2**53 + 1}")
-    Path("demand.csv").write_text(f"{prime - 3},1/3,1")
+    Path("demand.csv").write_text(f"{prime - 3},-1,1")
     succeeds(f"--data data --demand demand.csv --field {prime} {SHAPE} --out out.csv")
-    third = pow(3, -1, prime)
-    expected = [6 + 1 + 5, (-3 * (2**53 + 1) + 4 * third + 6) % prime]
+    expected = [6 - 3 + 5, (-3 * (2**53 + 1) - 4 + 6) % prime]
     assert Path("out.csv").read_text() == f"{expected[0]},{expected[1]}\n"
+
+
+def test_bytes_in_a_binary_field(succeeds):
+    Path("demand.csv").write_text("1,1,1\n64,0,128")
+    succeeds(f"--data data --demand demand.csv --field 2^8 {SHAPE} --out out.npy")
+    gf = galois.GF(2**8, compile="python-calculate")
+    expected = (gf([[1, 1, 1], [64, 0, 128]])[:, :, None] * gf([[1, 2], [3, 4], [5, 6]])).sum(1)
+    assert np.load("out.npy").tolist() == expected.tolist()
+
+
+def test_fixed_point_gives_the_same_bits_whoever_is_late(succeeds):
+    Path("data/part1.csv").write_text("0.1;-2,75")
+    Path("demand.csv").write_text("1/3,0.5,-1")
+    for late in (0, 1):
+        succeeds(
+            f"--data data --demand demand.csv --field fixed:bound=8 {SHAPE} --out {late}.npy "
+            f"--stragglers fixed:workers={late},delay=1000"
+        )
+    expected = np.array([[1 / 3, 0.5, -1]]) @ [[0.1, -2.75], [3, 4], [5, 6]]
+    np.testing.assert_allclose(np.load("0.npy"), expected, atol=1e-5)
+    assert Path("0.npy").read_bytes() == Path("1.npy").read_bytes()
+
+
+@pytest.mark.parametrize("where", ["", "--load-on-workers"])
+def test_shards_of_one_row_are_still_tables(succeeds, where):
+    Path("data/part1.csv").write_text("0,1.5\n2,2.5")
+    printed = succeeds(f"--data data --function f.py:means {SHAPE} --out out.npy {where}")
+    np.testing.assert_allclose(np.load("out.npy"), [[9, 12]])
+    assert "(1, 2), (2, 2)" in printed.out
+
+
+def test_what_a_function_file_prints_stays_out_of_the_json(succeeds):
+    Path("loud.py").write_text("print('hello')\ndef f(rows): return rows")
+    printed = succeeds(f"--data data --function loud.py:f {SHAPE} --out out.npy --json")
+    assert json.loads(printed.out)["shape"] == [1, 2]
+    assert "hello" in printed.err
+
+
+def test_a_file_s_name_cannot_steer_the_terminal(succeeds):
+    Path("data/part1.csv").rename("data/\x1b[2J.csv")
+    assert "\\x1b[2J.csv" in succeeds(f"--data data {SHAPE} --out out.npy").out
+
+
+@pytest.mark.parametrize(("order", "warned"), [("1 2 10", 0), ("1 10 2", 0), ("2 1 10", 1)])
+def test_files_go_in_natural_order_however_they_are_typed(succeeds, order, warned):
+    Path("demand.csv").write_text("100,10,1")
+    files = " ".join(f"data/part{n}.csv" for n in order.split())
+    printed = succeeds(f"--data {files} --demand demand.csv {SHAPE} --out out.npy")
+    np.testing.assert_allclose(np.load("out.npy"), [[135, 246]])
+    assert printed.err.count("not as typed") == warned
+
+
+def test_a_warning_about_every_shard_is_not_repeated_for_each(succeeds):
+    for k in range(11):
+        Path(f"data/part{k}.csv").write_text("id,a\n1,5\n2,7")
+    printed = succeeds(f"--data data {SHAPE} --out out.npy")
+    assert printed.err.count("is read as data") == 3
+    assert "and 8 more" in printed.err
 
 
 @pytest.mark.usefixtures("succeeds")
@@ -154,12 +214,15 @@ def test_a_failed_round_keeps_the_old_result(capsys, function, words):
         ("--data in.csv --load-on-workers", "1,2,3", "in.csv has (3,)"),
         ("--data in.csv", "1,inf", "in.csv, line 1, column 2: infinity"),
         ("--data in.csv --field 7", "1,0.5", "in.csv"),
+        ("--data in.csv --field fixed:bound=8", "1,9", "in.csv"),
+        ("--demand in.csv --field 7", "1,1/3,1", "in.csv: demand must hold integers"),
         ("--demand in.csv in.csv", "1,2,3", "extra argument"),
         ("--out out.xlsx", "", ".npy or .csv"),
         ("--out absent/out.npy", "", "does not exist"),
         ("--out data/out.npy", "", "the next run"),
         ("--out data/../data/part1.csv", "", "overwrite"),
         ("--demand in.csv --out in.csv", "1,2,3", "overwrite"),
+        ("--stragglers trace:file=in.csv --out in.csv", TRACE, "overwrite"),
         (f"--field {2**127 - 1}", "", "must end in .csv"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import click
@@ -135,41 +136,45 @@ def command(
     from linsep._cli.results import check_out, describe, summarise, write_result
     from linsep.coding._fields import resolve_field
     from linsep.runtime import _arguments as check
+    from linsep.runtime._files import noting_inputs
 
     check.needs(cpus, resources)
     check.duration(start_timeout, "--start-timeout")
     if timeout is not None:
         check.duration(timeout, "--timeout")
-    job = Job(data, demand, function, x, resolve_field(field))
-    check_out(out, job)
-    delay = linsep.stragglers(stragglers)
-    code = linsep.plan(
-        job.demand, workers, responders, m, field=job.field, scheme=scheme, seed=seed
-    )
-    delay.check(workers)
-    datasets = job.datasets(code.field, on_workers=load_on_workers)
-
-    starting = f"Starting {workers} workers on Ray"
-    if not sys.stderr.isatty():
-        click.echo(starting, err=True)
-    with output.progress(starting):
-        pool = linsep.Pool(
-            code,
-            datasets,
-            job.compute,
-            delay,
-            address,
-            seed=seed,
-            timeout=timeout,
-            start_timeout=start_timeout,
-            cpus=cpus,
-            resources=resources,
+    # Whatever the user's function prints stays out of the results.
+    with redirect_stdout(sys.stderr):
+        with noting_inputs() as inputs:
+            job = Job(data, demand, function, x, resolve_field(field))
+            delay = linsep.stragglers(stragglers)
+        check_out(out, job, inputs)
+        code = linsep.plan(
+            job.demand, workers, responders, m, field=job.field, scheme=scheme, seed=seed
         )
-    with pool, job.naming_files(), output.progress("Waiting for replies"):
-        result = pool.run(job.x)
-        write_result(out, result.value)
+        delay.check(workers)
+        datasets = job.datasets(code.field, on_workers=load_on_workers)
 
-    summary = summarise(job.files, code, result, str(delay), out)
+        starting = f"Starting {workers} workers on Ray"
+        if not sys.stderr.isatty():
+            click.echo(starting, err=True)
+        with output.progress(starting):
+            pool = linsep.Pool(
+                code,
+                datasets,
+                job.compute,
+                delay,
+                address,
+                seed=seed,
+                timeout=timeout,
+                start_timeout=start_timeout,
+                cpus=cpus,
+                resources=resources,
+            )
+        with pool, job.naming_files(), output.progress("Waiting for replies"):
+            result = pool.run(job.x)
+            write_result(out, result.value)
+
+    summary = summarise(job, code, result, str(delay), out)
     if as_json:
         output.print_json(summary)
     else:

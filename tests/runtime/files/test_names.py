@@ -9,8 +9,8 @@ from linsep import InputError, LinsepWarning
 from linsep.runtime._files import (
     find_datasets,
     read_dataset,
+    read_datasets,
     read_demand,
-    read_labelled,
     read_table,
     read_trace,
 )
@@ -96,16 +96,62 @@ def test_files_of_one_name_are_told_apart_by_their_folders(save):
     "text", [",B ,a\nx,2,1\ny,4,3", ",a,b\ny,3,4\nx,1,2", "# b,a\n2,1\n4,3", "1,2\n3,4"]
 )
 def test_a_dataset_takes_the_order_of_another(save, text):
-    _, like = read_labelled(save(",a,b\nx,0,0\ny,0,0", "first.csv"))
-    assert read_dataset(save(text), like=like).tolist() == [[1, 2], [3, 4]]
+    paths = [save(",a,b\nx,0,0\ny,0,0", "first.csv"), save(text)]
+    assert read_datasets(paths, summed=True)[1].read().tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_function_gets_rows_as_they_stand(save):
+    paths = [save(",a,b\nx,0,0\ny,0,0", "first.csv"), save(",b,a\ny,4,3\nx,2,1")]
+    assert read_datasets(paths)[1].read().tolist() == [[3, 4], [1, 2]]
 
 
 def test_datasets_with_other_columns(save):
-    _, like = read_labelled(save("a,b\n0,0", "first.csv"))
+    first = save("a,b\n0,0", "first.csv")
     with pytest.raises(InputError, match=r"'b', 'c', but .*first\.csv has 'a', 'b'"):
-        read_dataset(save("b,c\n1,2"), like=like)
+        read_datasets([first, save("b,c\n1,2")])
     with pytest.warns(LinsepWarning, match="by position"):
-        assert read_dataset(save("c,d\n1,2"), like=like).tolist() == [1, 2]
+        assert read_datasets([first, save("c,d\n1,2")])[1].read().tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("keep", [False, True])
+@pytest.mark.parametrize(
+    ("texts", "values"),
+    [
+        (["1,2,3", "1,2,3\n4,5,6"], [[[1, 2, 3]], [[1, 2, 3], [4, 5, 6]]]),
+        (["1,2,3", "4\n5\n6"], [[1, 2, 3], [4, 5, 6]]),
+        (["1\n2", "3"], [[1, 2], [3]]),
+        (["1", "2"], [1, 2]),
+    ],
+)
+def test_a_shard_of_one_row_has_the_dimensions_of_the_others(save, texts, values, keep):
+    paths = [save(text, f"{k}.csv") for k, text in enumerate(texts)]
+    assert [dataset.read().tolist() for dataset in read_datasets(paths, keep=keep)] == values
+
+
+def test_a_file_that_changed_since_it_was_checked(save):
+    (dataset,) = read_datasets([save("1,2,3\n4,5,6")], keep=False)
+    save("1 2\n3 4\n5 6")
+    with pytest.raises(InputError, match=r"\(2, 3\) when it was checked"):
+        dataset.read()
+
+
+def test_a_column_that_may_only_number_the_rows_gets_a_warning(save):
+    with pytest.warns(LinsepWarning, match="'ID' is read as data; name it 'index'"):
+        assert read_dataset(save("ID,a\n1,5\n2,7")).tolist() == [[1, 5], [2, 7]]
+    assert read_dataset(save("index,a\n1,5\n2,7")).tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("form", ["{} kg", "${}", "{}%"])
+def test_numbers_with_a_unit_do_not_become_text_unnoticed(save, form):
+    cells = [form.format(number) for number in (1, 2.5, 300)]
+    table = read_table(save("x,mass\n" + "".join(f"7,{cell}\n" for cell in cells)))
+    with pytest.warns(LinsepWarning, match="remove the unit"):
+        assert table.column("mass").tolist() == cells
+
+
+def test_an_accent_is_the_same_however_it_was_stored(save):
+    table = read_table(save("x,kind\n1,caf\u00e9\n2,cafe\u0301"))
+    assert table.column("kind").tolist() == ["café", "café"]
 
 
 def test_a_table_s_columns(save):

@@ -35,6 +35,10 @@ FORMS = {
     "title above aligned": "Survey of 2024\na b c\n1.5 -2 3\n4 0.25 6\n",
     "long title above aligned": "Table 1 of the survey\n1.5 -2 3\n4 0.25 6\n",
     "units": "a,b,c\nkg,-,(m)\n1.5,-2,3\n4,0.25,6\n",
+    "dashes as units": "a,b,c\n-,-,-\n1.5,-2,3\n4,0.25,6\n",
+    "a rule below the header": "a    b     c\n---  ----  -\n1.5  -2    3\n4    0.25  6\n",
+    "Markdown fence": "```csv\n1.5,-2,3\n4,0.25,6\n```\n",
+    "DOS end mark": "1.5,-2,3\r\n4,0.25,6\r\n\x1a",
     "comments": "# 7,8,9\n1.5,-2,3\n# checked\n4,0.25,6\n",
     "labels": "one,1.5,-2,3\ntwo,4,0.25,6\n",
     "labels and header": "name,a,b,c\nrun 1,1.5,-2,3\nrun 2,4,0.25,6\n",
@@ -168,6 +172,13 @@ def test_an_ambiguity_is_refused_and_its_way_out_works(save, text, place, advice
         ("1O\n2\n3", 1, 1),
         ("x\nabout 1.5\n2", 2, 1),
         ("5%,1\n6%,2", 1, 1),
+        ("1.5 metres,1\n2.5 metres,2", 1, 1),
+        ("USD 1.50,1\nUSD 2.50,2", 1, 1),
+        ("1.0D+03,1", 1, 1),
+        ("0x1F,1", 1, 1),
+        ("(1.0e+00+2.0e-01j),1", 1, 1),
+        ("np.float64(1.5),1", 1, 1),
+        ("a,b\n1,2\n-,-", 3, 1),
         ("TRUE,1\nFALSE,2", 1, 1),
         ("1_000,2\n3,4", 1, 1),
         ("1,2²", 1, 2),
@@ -192,7 +203,7 @@ def test_a_hole_or_a_spoilt_cell_is_named(save, text, line, column):
         ('1,2\n3,"4\n5,6', "line 2.*quotes"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (codecs.BOM_UTF8 + b"1,\xe9", "not valid"),
-        ("ä,ö,ü,é,ß\n1,2,3,4,5\n# ".encode() + b"\xe9", "not valid utf-8"),
+        ("ä,ö,ü,é,ß\n1,2,3,4,5\n# ".encode() + b"\xe9", "line 3: not valid utf-8"),
     ],
 )
 def test_files_without_a_table(save, content, cause):
@@ -205,8 +216,19 @@ def test_a_first_row_that_counts_above_integers_is_kept_with_a_warning(save):
         assert read_dataset(save("0,1,2\n3,4,5")).tolist() == [[0, 1, 2], [3, 4, 5]]
 
 
+def test_two_columns_that_could_be_decimals_are_kept_with_a_warning(save):
+    text, pairs = "1,5\n2,25\n3,5", [[1, 5], [2, 25], [3, 5]]
+    with pytest.warns(LinsepWarning, match="'1,5' is read as two numbers; add a first line sep="):
+        assert read_dataset(save(text)).tolist() == pairs
+    assert read_dataset(save(text), exact=True).tolist() == pairs
+    assert read_dataset(save("sep=,\n" + text)).tolist() == pairs
+    assert read_dataset(save("sep=;\n" + text)).tolist() == [1.5, 2.25, 3.5]
+
+
 @pytest.mark.parametrize("rows", [1, 300])
-@pytest.mark.parametrize("large", [2**31 - 2, 2**53 + 1, 2**64 + 1, 10**400])
+@pytest.mark.parametrize(
+    "large", [2**31 - 2, 2**53 + 1, 2**64 + 1, 10**400], ids=lambda n: f"{n.bit_length()} bits"
+)
 def test_large_integers_keep_every_digit(save, large, rows):
     path = save(f"{large},-1\n" * rows)
     assert read_dataset(path, exact=True).reshape(-1, 2).tolist() == [[large, -1]] * rows
