@@ -8,7 +8,7 @@ from linsep.coding._fields import inputs
 from linsep.coding._fields.base import Array
 from linsep.coding._fields.finite import FiniteField
 from linsep.coding._fields.kernels.calls import Kernels
-from linsep.coding._fields.prime import PrimeField
+from linsep.coding._fields.prime import prime_field
 
 
 class ExtensionField(FiniteField):
@@ -19,7 +19,7 @@ class ExtensionField(FiniteField):
 
     def __init__(self, prime: int, degree: int, modulus: int, primitive_element: int | None = None):
         super().__init__(prime, degree, modulus, primitive_element)
-        self._base = PrimeField(prime)
+        self._base = prime_field(prime)
         self._tail = self._digits(np.array(modulus - self.order, self.dtype))
 
     def add(self, a: Array, b: Array) -> Array:
@@ -39,13 +39,14 @@ class ExtensionField(FiniteField):
         return self._number(product)
 
     def reciprocal(self, a: Array) -> Array:
-        """Raise to the power order − 2, by squaring."""
-        result = np.ones_like(a, self.dtype)
-        for bit in f"{self.order - 2:b}":
-            result = self.multiply(result, result)
-            if bit == "1":
-                result = self.multiply(result, a)
-        return result
+        from flint import fmpz_mod_poly_ctx
+
+        polynomial = fmpz_mod_poly_ctx(self._prime)
+        modulus, digits = polynomial([*self._tail.tolist(), 1]), self._digits(np.ravel(a))
+        for row in digits:
+            inverse = polynomial(row.tolist()).inverse_mod(modulus)
+            row[:] = [int(inverse[i]) for i in range(self._degree)]
+        return self._number(digits).reshape(np.shape(a))
 
     def matmul(self, a: Array, b: Array) -> Array:
         """Multiplying by an element is linear in the digits, so this is a product over GF(p)."""
@@ -100,11 +101,12 @@ class ExtensionField(FiniteField):
 
 
 class BinaryField(ExtensionField):
-    """GF(2^n) up to n = 64. Digits are bits, and it has a kernel of its own."""
+    """GF(2^n), whose digits are bits. Up to n = 64 it has a kernel of its own."""
 
     def __init__(self, degree: int, modulus: int, primitive_element: int | None = None):
         super().__init__(2, degree, modulus, primitive_element)
-        self._kernels = Kernels("binary", modulus, self.dtype)
+        if degree <= 64:
+            self._kernels = Kernels("binary", modulus, self.dtype)
 
     def add(self, a: Array, b: Array) -> Array:
         return np.asarray(a ^ b, self.dtype)
@@ -113,10 +115,11 @@ class BinaryField(ExtensionField):
         return np.array(a, self.dtype)
 
     def multiply(self, a: Array, b: Array) -> Array:
-        a, b = np.asarray(a, self.dtype), np.asarray(b, self.dtype)
+        shape = np.broadcast_shapes(np.shape(a), np.shape(b))
+        a, b = (np.array(operand, self.dtype, copy=None, ndmin=1) for operand in (a, b))
         top, tail = self._degree - 1, self._modulus ^ self.order
-        product = self.zeros(np.broadcast_shapes(a.shape, b.shape))
+        product = self.zeros(1)
         for bit in range(top, -1, -1):
             doubled = (product << 1) & (self.order - 1) ^ (product >> top) * tail
             product = doubled ^ (a >> bit & 1) * b
-        return np.asarray(product)
+        return product.reshape(shape)

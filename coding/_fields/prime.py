@@ -19,8 +19,6 @@ class PrimeField(FiniteField):
         super().__init__(prime, primitive_element=primitive_element)
         if prime == 2:  # Polynomials over GF(2), modulo x + 1.
             self._kernels = Kernels("binary", 0b11, self.dtype)
-        elif prime < 2**64:
-            self._kernels = Kernels("mersenne" if prime == MERSENNE else "prime", prime, self.dtype)
 
     def add(self, a: Array, b: Array) -> Array:
         return self._narrow(self._widen(a) + self._widen(b))
@@ -48,21 +46,22 @@ class PrimeField(FiniteField):
         return np.asarray(wide % self.order, self.dtype)
 
 
-class MersenneField(PrimeField):
-    """GF(2³¹ − 1), whose kernel reduces 32- and 64-bit integers as it reads them."""
+class WordField(PrimeField):
+    """An odd prime below 2⁶⁴. Its kernel reduces integers as it reads them."""
 
-    def __init__(self, primitive_element: int | None = None):
-        super().__init__(MERSENNE, primitive_element)
+    def __init__(self, prime: int, primitive_element: int | None = None):
+        super().__init__(prime, primitive_element)
+        self._kernels = Kernels("mersenne" if prime == MERSENNE else "prime", prime, self.dtype)
 
     def elements(self, message: object, dataset: int) -> Array:
         symbols = self.symbols(message, dataset)
-        if symbols.dtype == self.dtype and symbols.max(initial=0) < MERSENNE:
+        if symbols.dtype == self.dtype and symbols.max(initial=0) < self.order:
             return symbols
         return self._unify(symbols)
 
     @property
     def _sources(self) -> tuple[np.dtype[Any], ...]:
-        return _MERSENNE_SOURCES
+        return _MERSENNE_SOURCES if self.order == MERSENNE else (self.dtype,)
 
     def _symbols(self, numbers: Array, name: str) -> Array:
         return (
@@ -71,3 +70,7 @@ class MersenneField(PrimeField):
 
     def _unify(self, symbols: Array) -> Array:
         return self._encode(self.eye(1), [symbols], len(symbols), None).ravel()
+
+
+def prime_field(prime: int, primitive_element: int | None = None) -> PrimeField:
+    return (WordField if 2 < prime < 2**64 else PrimeField)(prime, primitive_element)

@@ -10,7 +10,7 @@ from linsep.coding._errors import InputError
 from linsep.coding._fields.base import Field
 from linsep.coding._fields.extension import BinaryField, ExtensionField
 from linsep.coding._fields.fixed_point import FixedPoint, FixedPointField
-from linsep.coding._fields.prime import MERSENNE, MersenneField, PrimeField
+from linsep.coding._fields.prime import MERSENNE, prime_field
 from linsep.coding._fields.real import RealField
 
 _MAX_BITS = 1024
@@ -90,11 +90,9 @@ def _finite(
     prime: int, degree: int, modulus: int | None = None, primitive_element: int | None = None
 ) -> Field:
     if degree == 1:
-        if prime == MERSENNE:
-            return MersenneField(primitive_element)
-        return PrimeField(prime, primitive_element)
+        return prime_field(prime, primitive_element)
     modulus = modulus or _conway(prime, degree)
-    if prime == 2 and degree <= 64:
+    if prime == 2:
         return BinaryField(degree, modulus, primitive_element)
     return ExtensionField(prime, degree, modulus, primitive_element)
 

@@ -135,11 +135,12 @@ class Mersenne(Prime):
         return elements.bits(64)
 
     def dot(self, count: Value, weight: Terms, operand: Terms, zero: Value) -> Value:
-        def term(k: Value) -> Value:  # The mask changes nothing, but allows a 32-bit multiplier.
-            x = operand(k)
-            w = weight(k)
-            w = x.regroup(w.element).like(w).regroup(WORD) & (2**32 - 1) if x.lanes else w.bits(64)
-            return w * (x & (2**32 - 1))
+        def term(k: Value) -> Value:
+            """The weight fills both halves of each lane, which takes just a load. The masks
+            then cost nothing: they select the 32-bit multiplier."""
+            x, w = operand(k), weight(k)
+            w = x.regroup(w.element).like(w).regroup(WORD) if x.lanes else w.bits(64)
+            return (w & (2**32 - 1)) * (x & (2**32 - 1))
 
         total, whole = Variable(zero), count & -4
         with self.function.loop(0, whole, 4) as k:

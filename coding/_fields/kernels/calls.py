@@ -96,7 +96,8 @@ class Kernels(NamedTuple):
             raise ValueError(f"{inner} coefficients cannot weigh {len(table) // 2} rows")
 
         def work(start: int, stop: int) -> None:
-            scratch = array("B", bytes((inner + 2) * TILE_ROW_BYTES))
+            # Room to align, for a result's end, and for a tile, padded rows and their table.
+            scratch = array("B", bytes(2 * (inner + 1) * TILE_ROW_BYTES + 16 * inner))
             shapes = out.ctypes.data, *out.shape, weights.ctypes.data, table.buffer_info()[0], inner
             if kernel(*shapes, start, stop, scratch.buffer_info()[0], extra.ctypes.data):
                 raise RefusedError

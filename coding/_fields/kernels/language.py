@@ -201,11 +201,11 @@ class Function:
         pointers = [self._builder.inttoptr(address.code, _POINTER) for address in (target, source)]
         self._builder.call(copy, [*pointers, size.code, ir.IntType(1)(0)])
 
-    def prefetch(self, address: Value) -> None:
-        """Start reading a cache line. The address need not be valid."""
+    def prefetch(self, address: Value, level: int) -> None:
+        """Start reading a line into the level 1 or 2 cache. The address need not be valid."""
         flag = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [_POINTER, flag, flag, flag])
         fetch = self.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-        to_read, into_every_level, as_data = flag(0), flag(3), flag(1)
+        to_read, locality, as_data = flag(0), flag(4 - level), flag(1)
         pointer = self._builder.inttoptr(address.code, _POINTER)
-        self._builder.call(fetch, [pointer, to_read, into_every_level, as_data])
+        self._builder.call(fetch, [pointer, to_read, locality, as_data])

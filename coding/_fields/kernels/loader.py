@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -53,14 +54,18 @@ def _this_machine(llvm: Any) -> tuple[Any, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    cpu, features = llvm.get_host_cpu_name(), ""
+    with suppress(RuntimeError):  # Some systems do not tell.
+        features = llvm.get_host_cpu_features().flatten()
     relocation = "static" if target.name.startswith("x86") else "default"  # As numba chooses.
     machine = target.create_target_machine(cpu, features, reloc=relocation, jit=True)
     return machine, f"{target.triple} {cpu} {features}"
 
 
 def _digest(description: str) -> str:
-    digest = hashlib.sha256(description.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:24]
+    return hashlib.sha256(description.encode() + _sources()).hexdigest()[:24]
+
+
+@cache
+def _sources() -> bytes:
+    return b"".join(source.read_bytes() for source in sorted(Path(__file__).parent.glob("*.py")))

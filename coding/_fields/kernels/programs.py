@@ -4,71 +4,86 @@ from typing import Any
 
 import numpy as np
 
-from linsep.coding._fields.kernels.arithmetic import Arithmetic, Finite
+from linsep.coding._fields.kernels.arithmetic import Arithmetic, Finite, Terms
 from linsep.coding._fields.kernels.calls import PEAK_LANES, REDUCTION_LANES, TILE_ROW_BYTES
 from linsep.coding._fields.kernels.language import DOUBLE, WORD, Value, Variable, element_type
 
 _CACHE_LINE = 64
-import os
-
-_PREFETCH_BYTES = int(os.environ.get("PF", 512))
+# How far ahead a row is fetched, in bytes, and into which cache. Left to itself, a processor
+# loses track of more than a few rows, and the product runs up to four times slower.
+_PREFETCHES = ((1536, 2), (256, 1))
 
 
 def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) -> None:
     """Fill columns `start` to `stop` of `out` with matrix @ rows. Return 1 on a refused value.
 
     `table` holds an address and a length for each of the `inner` rows; short rows end in zeros.
-    A few columns of every row are staged in a tile that stays in the cache. Converting, checking
-    and padding happen on the way in, so that a message is read once.
+    The first row of `out` reads one vector of every row, converting and checking it, and leaves
+    it in a tile for the others. So a message is read once. `extra` points to the scaling, or to
+    the maxima of `measured_product`.
     """
     f, lanes, size = field.function, field.lanes, field.dtype.itemsize
-    out, height, width, matrix, table, inner, start, stop, scratch, scaling = f.arguments
-    edge = (scratch + (_CACHE_LINE - 1)) & -_CACHE_LINE  # Where an incomplete vector is put.
+    out, height, width, matrix, table, inner, start, stop, scratch, extra = f.arguments
+    edge = (scratch + (_CACHE_LINE - 1)) & -_CACHE_LINE  # Where an incomplete result is put.
     tile = edge + TILE_ROW_BYTES
+    padded = tile + inner * TILE_ROW_BYTES
+    padded_table = padded + inner * TILE_ROW_BYTES
     nothing = edge.load(element_type(source), lanes).like(0)
-    zero = field.read(nothing, source, scaling).like(0)
+    zero = field.read(nothing, source, extra).like(0)
 
-    def stage(k: Value, left: Value) -> None:
-        row, length = (table + k * 16).load(WORD), (table + k * 16 + 8).load(WORD)
-        address = Variable(row + left * source.itemsize)
-        with f.when(length < left + lanes):
-            edge.store(nothing)
-            f.copy(edge, address.value, (length - length.minimum(left)) * source.itemsize)
-            address.value = edge
-        values = address.value.load(element_type(source), lanes)
-        operands = field.read(values, source, scaling)
-        (tile + k * TILE_ROW_BYTES).store(operands)
+    def length(k: Value) -> Value:
+        return (table + k * 16 + 8).load(WORD)
+
+    def address(rows: Value, k: Value, left: Value) -> Value:
+        return (rows + k * 16).load(WORD) + left * source.itemsize
+
+    def pad(k: Value, left: Value) -> None:
+        """Copy what there is of a row's next vector, and point `padded_table` at the copy."""
+        copy, count = padded + k * TILE_ROW_BYTES, length(k) - length(k).minimum(left)
+        copy.store(nothing)
+        f.copy(copy, address(table, k, left), count.minimum(lanes) * source.itemsize)
+        (padded_table + k * 16).store(copy - left * source.itemsize)
+
+    def read(rows: Value, k: Value, left: Value) -> Value:
+        at = address(rows, k, left)
+        for line in range(0, lanes * source.itemsize, _CACHE_LINE):
+            for distance, level in _PREFETCHES:
+                f.prefetch(at + (distance + line), level)
+        operands = field.read(at.load(element_type(source), lanes), source, extra)
         if measure:
-            peak, kept = operands.absolute(), scaling + k * (8 * PEAK_LANES)
+            peak, kept = operands.absolute(), extra + k * (8 * PEAK_LANES)
             while peak.lanes != PEAK_LANES:
                 peak = Value.maximum(*peak.halves())
             kept.store(peak.maximum(kept.load(DOUBLE, PEAK_LANES)))
+        return operands
 
-    def emit(i: Value, left: Value) -> None:
-        result = field.dot(
-            inner,
-            lambda k: (matrix + (i * inner + k) * size).load(element_type(field.dtype)),
-            lambda k: (tile + k * TILE_ROW_BYTES).load(zero.element, lanes),
-            zero,
-        )
+    def stage(rows: Value, k: Value, left: Value) -> Value:
+        operands = read(rows, k, left)
+        (tile + k * TILE_ROW_BYTES).store(operands)
+        return operands
+
+    def emit(i: Value, left: Value, operand: Terms) -> None:
+        weights, element = matrix + i * inner * size, element_type(field.dtype)
+        result = field.dot(inner, lambda k: (weights + k * size).load(element), operand, zero)
         target, is_short = out + (i * width + left) * size, stop < left + lanes
         edge.where(is_short, target).store(result)
         with f.when(is_short):
             f.copy(target, edge, (stop - left) * size)
 
+    shortest = Variable(width)
+    with f.loop(0, inner) as k:
+        shortest.value = shortest.value.minimum(length(k))
     with f.loop(start, stop, lanes) as left:
-        with f.loop(0, inner) as k:
-            stage(k, left)
-        with f.loop(0, height) as i:
-            RUN = int(os.environ.get("RUN", 8))
-            phase = (left >> (lanes.bit_length() - 1)) & (RUN - 1)
-            with f.loop(i * RUN + phase, inner, height * RUN) as k:
-                ahead = (table + k * 16).load(WORD) + (
-                    left + lanes * _PREFETCH_BYTES
-                ) * source.itemsize
-                for line in range(0, RUN * lanes * source.itemsize, _CACHE_LINE):
-                    f.prefetch(ahead + line)
-            emit(i, left)
+        is_ragged = shortest.value < left + lanes
+        with f.when(is_ragged), f.loop(0, inner) as k:
+            pad(k, left)
+        rows = padded_table.where(is_ragged, table)
+        with f.when(height.equals(1)):
+            emit(f.constant(0), left, lambda k: read(rows, k, left))
+        with f.when(height > 1):
+            emit(f.constant(0), left, lambda k: stage(rows, k, left))
+            with f.loop(1, height) as i:
+                emit(i, left, lambda k: (tile + k * TILE_ROW_BYTES).load(zero.element, lanes))
     f.finish(0)
 
 
