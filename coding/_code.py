@@ -38,6 +38,7 @@ class Code:
 
     Attributes:
         demand: F, read-only.
+        rank: how many of its rows are independent; the others cost nothing.
         datasets, workers, responders, m: K, N, N_r and the computation factor.
         assignment: the datasets of each worker.
         cost: R, the most that `responders` workers send, in messages.
@@ -60,6 +61,7 @@ class Code:
         tolerance: float = TOLERANCE,
     ) -> None:
         self.demand = demand
+        self.rank = sizes.demands
         self.datasets = sizes.datasets
         self.workers = sizes.workers
         self.responders = sizes.responders
@@ -118,7 +120,7 @@ class Code:
                 error = error_estimate(decoder.noise, self.demand, sizes)
             if decoder is not None and error <= self.tolerance:
                 value = self._apply(decoder, replies, math.prod(shape))
-                if sizes is not None and not sizes.all():
+                if sizes is not None:
                     value[vanishing(self.demand, sizes)] = 0
                 value = self.field.export(value.reshape(len(value), *shape))
                 return Decoded(value, tuple(map(int, workers)), error)
@@ -217,7 +219,7 @@ class Code:
             if reply.shape is not None:
                 shapes.setdefault(reply.shape, worker)
                 width = -(-math.prod(reply.shape) // self.sub_messages)
-                expected = (self._design.rows[worker], width)
+                expected = (self._design.rows[reply.worker], width)
                 if reply.payload.shape != expected or reply.payload.dtype != self.field.dtype:
                     raise InputError(
                         f"replies[{worker}].payload must be {self.field.dtype} of shape "
@@ -262,7 +264,9 @@ class Code:
 def _fingerprint(design: Design, demand: Array) -> int:
     digest = hashlib.blake2b(repr((design.field.name, design.assignment)).encode(), digest_size=8)
     cores = dict.fromkeys(layer.core for layer in design.layers)
-    arrays = [demand, *(core.generator for core in cores)]
+    # Fields of one name can differ in their irreducible polynomial, which products show.
+    probe = design.field.random(16, np.random.default_rng(0))
+    arrays = [demand, design.field.multiply(probe, probe), *(core.generator for core in cores)]
     for array in arrays + [layer.weights for layer in design.layers]:
         digest.update(repr(array.tolist()).encode() if array.dtype == object else array.tobytes())
     return int.from_bytes(digest.digest())

@@ -103,9 +103,11 @@ class LinearCore(Core):
         )
         self._checks = len(parity)
         self._few_responders = span.shape[1] < len(parity)
-        # Each worker's share of whichever system is smaller: of G's rows, or of H's and X₀'s columns.
+        # By worker, for whichever system is smaller: rows of G, or columns of H and X₀.
         shares = span if self._few_responders else np.hstack([parity.T, particular.T])
-        self._shares = np.ascontiguousarray(shares).reshape(self.workers, self.rows, shares.shape[1])
+        self._shares = np.ascontiguousarray(shares).reshape(
+            self.workers, self.rows, shares.shape[1]
+        )
 
     def decoder(self, workers: Sequence[int]) -> Array | None:
         present = self._gather(workers)

@@ -103,7 +103,8 @@ class Design:
                 own = np.searchsorted(layer.datasets, held)
                 sent = layer.core.generator[worker - layer.workers.start][..., layer.slots[own]]
                 block = self.field.multiply(layer.weights[:, None, None, own], sent)
-                block = np.kron(block, self.field.eye(self._stretch(layer))[:, :, None])
+                if (stretch := self._stretch(layer)) > 1:
+                    block = np.kron(block, self.field.eye(stretch)[:, :, None])
                 blocks.append(block.reshape(-1, self.sub_messages * len(held)))
         return np.vstack(blocks)
 
@@ -137,10 +138,16 @@ class Design:
         """The demand minus what the layers compute: zero but for rounding."""
         field, rest = self.field, self.demand.copy()
         for layer in self.layers:
-            outputs = field.multiply(layer.weights[:, None], layer.core.demand[:, layer.slots])
-            expand = layer.expand.reshape(len(rest), -1)
-            computed = field.matmul(expand, outputs.reshape(expand.shape[1], -1))
-            rest[:, layer.datasets] = field.subtract(rest[:, layer.datasets], computed)
+            # Copies of a core with many outputs go one at a time, or their product could be huge.
+            step = len(layer.weights) if len(layer.core.demand) == 1 else 1
+            for first in range(0, len(layer.weights), step):
+                weights = layer.weights[first : first + step]
+                (used,) = (weights != 0).any(axis=0).nonzero()
+                demand, datasets = layer.core.demand[:, layer.slots[used]], layer.datasets[used]
+                expand = layer.expand[:, first : first + step].reshape(len(rest), -1)
+                outputs = field.multiply(weights[:, None, used], demand)
+                computed = field.matmul(expand, outputs.reshape(expand.shape[1], len(used)))
+                rest[:, datasets] = field.subtract(rest[:, datasets], computed)
         return rest
 
     def _stretch(self, layer: Layer) -> int:

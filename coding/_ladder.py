@@ -11,7 +11,7 @@ import numpy as np
 
 from linsep.coding._bounds import load
 from linsep.coding._design import Design
-from linsep.coding._schemes import SCHEMES, aligned, everything, rowwise
+from linsep.coding._schemes import SCHEMES, aligned, everything, repetition, rowwise
 from linsep.coding._schemes.base import Problem, too_large
 from linsep.coding._sizes import MAX_SIDE, Sizes
 
@@ -39,7 +39,7 @@ def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
         rungs += _aligned(problem)
         rungs += _splits(problem)
         rungs += _everything(problem)
-    if any_assignment and sizes.held > 1 and SCHEMES["repetition"].obstacle(sizes) is None:
+    if any_assignment and sizes.held > 1 and repetition.obstacle(sizes) is None:
         rungs.append(named(problem, "repetition"))
     return sorted(rungs, key=lambda rung: rung.cost)
 
@@ -47,8 +47,8 @@ def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
 def named(problem: Problem, scheme: str) -> Rung:
     """Return a scheme as it is. Its cost orders the ladder, and may be a guess outside it."""
     sizes, build = problem.sizes, partial(SCHEMES[scheme].build, problem)
-    if scheme in ("repetition", "uncoded"):  # Their cost follows from the demand's blocks.
-        cost = build(np.random.default_rng(0)).cost(sizes.responders)
+    if scheme in ("repetition", "uncoded"):
+        cost = repetition.cost(problem)
     else:
         cost = _cost(
             sizes, Fraction(sizes.demands, sizes.m) if scheme == "rowwise" else load(sizes)

@@ -82,7 +82,7 @@ class Padded:
         if not field.exact:
             row_powers, column_powers, rows = equilibrate(rows)
             # Workers apply the common scale, so that the master never magnifies an underflow.
-            common = row_powers.max()
+            common = min(row_powers.max(), 1022)
             if common - row_powers.min() > _WIDEST_POWERS:
                 raise Undecodable
             self._expand = np.ldexp(self._expand, row_powers - common)

@@ -9,39 +9,41 @@ ends as soon as every team is covered, often before N_r replies. The cost is at 
 ((0, 1), (0, 1), (2, 3), (2, 3)) True False
 """
 
+from fractions import Fraction
+
 import numpy as np
 
 from linsep.coding._core import Core, LinearCore
-from linsep.coding._demand import basis_of
+from linsep.coding._demand import Basis, basis_of
 from linsep.coding._design import Design, Layer, Quorum
-from linsep.coding._fields import Field
+from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
 from linsep.coding._schemes.base import Problem
 from linsep.coding._sizes import Sizes
 
 
 def build(problem: Problem, rng: np.random.Generator) -> Design:
-    field, sizes = problem.field, problem.sizes
-    core = _spreading(field, sizes, rng)
-    team_of = np.arange(sizes.datasets) % sizes.workers // sizes.held
+    sizes, core = problem.sizes, _spreading(problem.field, problem.sizes, rng)
     assignment: list[tuple[int, ...]] = []
     quorums, layers = [], []
-    for team in range(sizes.workers // sizes.held):
+    for team, datasets in enumerate(_datasets(sizes)):
         members = range(team * sizes.held, (team + 1) * sizes.held)
-        (datasets,) = (team_of == team).nonzero()
         assignment += [tuple(datasets.tolist())] * sizes.held
         if not len(datasets):
             continue
         quorums.append(Quorum(members, sizes.m))
-        share = problem.demand[:, datasets]
-        rows, expand = basis_of(field, share)
-        (used,) = (share != 0).any(axis=0).nonzero()
-        if len(rows) >= len(used) and len(rows) > 1:  # The messages themselves are no longer.
-            rows, expand = field.eye(len(datasets))[used], share[:, used]
+        rows, expand = _share(problem, datasets)
         if len(rows):
             slots = np.zeros(len(datasets), int)
             layers.append(Layer(core, members, datasets, slots, rows, expand[:, :, None]))
-    return Design(field, problem.demand, tuple(assignment), quorums, layers)
+    return Design(problem.field, problem.demand, tuple(assignment), quorums, layers)
+
+
+def cost(problem: Problem) -> Fraction:
+    """Return R, which follows from the rank of each team's columns of the demand."""
+    sizes = problem.sizes
+    ranks = [len(_share(problem, own).rows) for own in _datasets(sizes) if len(own)]
+    return Fraction(sum(sorted(ranks * sizes.held)[-sizes.responders :]), sizes.m)
 
 
 def obstacle(sizes: Sizes) -> str | None:
@@ -51,6 +53,24 @@ def obstacle(sizes: Sizes) -> str | None:
             f"got {sizes.held} and {sizes.workers}"
         )
     return rowwise.obstacle(sizes)
+
+
+def _datasets(sizes: Sizes) -> list[Array]:
+    """Return the datasets of each team."""
+    team_of = np.arange(sizes.datasets) % sizes.workers // sizes.held
+    return [np.flatnonzero(team_of == team) for team in range(sizes.workers // sizes.held)]
+
+
+def _share(problem: Problem, datasets: Array) -> Basis:
+    """Return what a team sends: its part of the demand, or its messages if they are no more."""
+    share = problem.demand[:, datasets]
+    basis = basis_of(problem.field, share)
+    (used,) = (share != 0).any(axis=0).nonzero()
+    if len(basis.rows) >= max(2, len(used)):
+        picks = problem.field.zeros((len(used), len(datasets)))
+        picks[np.arange(len(used)), used] = 1
+        return Basis(picks, share[:, used])
+    return basis
 
 
 def _spreading(field: Field, sizes: Sizes, rng: np.random.Generator) -> Core:
