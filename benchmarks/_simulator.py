@@ -164,6 +164,11 @@ def threshold_times(pace: Pace, load: Load, responders: int, shared: float = 0.0
         return arrivals[:, responders - 1].copy()
     # The link is through with the last reply once, for each earlier one, it has had time to
     # carry that reply and all after it from the moment when that one began.
+    if not sending.any() and (load.messages == load.messages[0]).all():
+        arrivals.sort(axis=1)  # Replies differ only in their times, and this is far quicker.
+        queue = np.arange(responders, 0, -1) * (load.messages[0] * shared)
+        last: Times = (arrivals[:, :responders] + queue).max(axis=1)
+        return last
     first = arrivals.argsort(axis=1)[:, :responders]
     remaining = np.cumsum((load.messages * shared)[first[:, ::-1]], axis=1)[:, ::-1]
     first += np.arange(0, arrivals.size, arrivals.shape[1])[:, None]

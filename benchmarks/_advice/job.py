@@ -86,7 +86,7 @@ class Job:
             return Load(held, messages), Fraction(int(messages.sum()))
         each = load(self.sizes(responders, m))
         senders = min(responders, int(np.count_nonzero(held)))
-        return Load(held, float(each) * (held > 0)), senders * each
+        return Load(held, np.where(held > 0, float(each), 0.0)), senders * each
 
     def pace(self, rounds: int, seed: int) -> Pace:
         """Return the draws that every choice meets. A recording starts again after its end."""

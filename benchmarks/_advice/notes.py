@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from linsep.benchmarks._advice.estimate import Choice
 from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._simulator import Pace
-from linsep.coding._errors import InputError
 from linsep.coding._schemes import aligned
+from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
 
 _SLIGHT_GAIN = 0.05
 _FEW_ROUNDS = 1000
@@ -42,13 +42,13 @@ def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
         elif gain < 2 * math.hypot(best.error, uncoded.error):
             yield "The gain is within the noise of these rounds."
     sizes = job.sizes(best.responders, best.m)
-    try:
-        sizes.require_plannable()
-    except InputError as error:
-        yield f"linsep cannot build a code of this size: {error}."
-    else:
-        if sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
-            yield f"`linsep plan` will build a costlier code than the one simulated, as {obstacle}."
+    if job.workers > MAX_WORKERS or job.datasets > MAX_DATASETS:
+        yield (
+            f"linsep cannot build a code of this size: it plans for up to {MAX_WORKERS} workers "
+            f"and {MAX_DATASETS:,} datasets."
+        )
+    elif sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
+        yield f"`linsep plan` will build a costlier code than the one simulated, as {obstacle}."
 
 
 def _on_the_sample(job: Job, rounds: int) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Finds a good (responders, m) among too many to try: a coarse grid, then descent."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -65,8 +65,7 @@ def _slide(last: Pair, pair: Pair, workers: int, rank: Rank) -> Pair:
 
 
 def _neighbours(pair: Pair, steps: Pair, workers: int) -> Iterator[Pair]:
-    moves: Iterable[tuple[int, int]] = itertools.product((0, -1, 1), repeat=2)
-    for down, across in moves:
+    for down, across in itertools.product((0, -1, 1), repeat=2):
         yield _pair(pair[0] + down * steps[0], pair[1] + across * steps[1], workers)
 
 

@@ -30,4 +30,5 @@ def uniform(stream: str, rounds: range, workers: int | NDArray[np.intp]) -> NDAr
     bits ^= bits >> 31
     bits >>= 11
     bits |= 1
-    return np.multiply(bits.view(np.int64), 2.0**-53, dtype=np.float64)
+    numbers: NDArray[np.float64] = np.multiply(bits.view(np.int64), 2.0**-53, dtype=np.float64)
+    return numbers

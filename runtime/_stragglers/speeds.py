@@ -13,11 +13,11 @@ class Speeds(Term):
 
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
-        self._times = keys.seconds("time") * np.array(keys.factors("slowdown"))
+        self._times: Times = keys.seconds("time") * np.array(keys.factors("slowdown"))
 
     def check(self, workers: int) -> None:
         if len(self._times) > workers:
             raise self._keys.error("slowdown", f"no longer than the number of workers, {workers}")
 
     def sample(self, rounds: range, workers: int, stream: str) -> Times:
-        return self._times[np.arange(workers) % len(self._times)]
+        return np.resize(self._times, workers)

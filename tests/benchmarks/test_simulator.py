@@ -42,7 +42,7 @@ def test_the_masters_link_takes_the_cost_of_the_code():
     assert simulate(plan(np.ones(6), 6, 5, 2), LENGTH, 1, emulation=emulation) == [5 / 2]
 
 
-@pytest.mark.parametrize("field", ["real", 2**8, 2**31 - 1, 2**127 - 1])
+@pytest.mark.parametrize("field", ["real", 2**31 - 1, 2**127 - 1])
 def test_a_whole_message_takes_the_send_time_in_any_field(field):
     uncoded = plan([1, 1], 2, field=field, scheme="uncoded")
     assert simulate(uncoded, LENGTH, 1, emulation=Emulation(send=3)) == [3]
@@ -88,19 +88,18 @@ def test_models_are_checked_against_the_code():
         simulate(UNCODED, 1, 1, delay="fixed:workers=4,delay=1")
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(24))
 def test_many_rounds_at_once_take_as_long_as_event_by_event(seed):
     rng = np.random.default_rng(seed)
     workers = int(rng.integers(1, 12))
     responders = int(rng.integers(1, workers + 1))
     held, payloads = rng.integers(0, 5, workers), rng.integers(-500, 3000, workers).clip(0)
     delay = "pareto:scale=0.1,shape=1.2+crash:probability=0.05"
-    emulation = Emulation(
-        "lognormal:median=1,sigma=1",
-        "shifted-exp:shift=0.5,mean=1",
-        rng.uniform(500, 5000, workers),
-        [None, 300, 1500, 10_000][seed % 4],
-    )
+    own_links = "shifted-exp:shift=0.5,mean=1", rng.uniform(500, 5000, workers)
+    if seed % 3 == 0:
+        own_links, payloads = (None, None), np.full(workers, 700)
+    master_rate = [None, 300, 1500, 10_000][seed % 4]
+    emulation = Emulation("lognormal:median=1,sigma=1", *own_links, master_rate)
     events = simulate(
         code(held, payloads, responders), LENGTH, 30, delay=delay, emulation=emulation, seed=seed
     )

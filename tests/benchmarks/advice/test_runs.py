@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from linsep import Emulation, InputError, stragglers
+from linsep import Emulation, InputError, Pool, stragglers
 from linsep._cli.main import run
 from linsep.benchmarks._advice.recordings import from_trace
 from linsep.benchmarks._advice.runs import from_run
@@ -86,7 +86,7 @@ emulation = {{ compute = "2ms", send = "{SEND}" }}
 
 
 def test_a_real_run_gives_advice_and_replays_as_a_trace(host, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(runner, "run_cells", partial(runner.run_cells, share=host))
+    monkeypatch.setattr(runner, "Pool", partial(Pool, share=host))
     file, out = tmp_path / "small.toml", tmp_path / "run"
     file.write_text(EXPERIMENT)
     assert run(["bench", str(file), "--out", str(out)]) == 0
