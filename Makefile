@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# Ray's job server needs more packages. They stay apart, so that tests see what users install.
+CLUSTER := .venv/cluster
 
-.PHONY: demo test test-cluster test-install lint bench
+.PHONY: demo test test-cluster test-install lint bench bench-links chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
@@ -10,14 +12,20 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest
 
-test-cluster: $(READY)
-	$(BIN)/pytest -m cluster -rs
+test-cluster: $(CLUSTER)/.ready
+	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster tests/runtime/test_process.py
 
 test-install: $(READY)
 	$(BIN)/pytest -m install
 
 bench: $(READY)
-	$(BIN)/python -m linsep.benchmarks.speed
+	$(BIN)/python -m linsep.benchmarks._speed $(PARTS)
+
+bench-links: $(CLUSTER)/.ready
+	$(CLUSTER)/bin/python tests/cluster/links.py
+
+chaos: $(READY)
+	$(BIN)/python -m linsep.benchmarks._chaos
 
 lint: $(READY) .layout
 	$(BIN)/ruff check .
@@ -26,11 +34,18 @@ lint: $(READY) .layout
 	cd .layout && ../$(BIN)/lint-imports --config ../pyproject.toml --no-cache
 
 # Ray starts several times slower without bytecode, which uv compiles only when told.
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode
+
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "linsep needs Python 3.11 or later")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable '.[dev]'
+	$(INSTALL) --python $(BIN)/python --editable '.[dev]'
+	touch $@
+
+$(CLUSTER)/.ready: $(READY)
+	test -x $(CLUSTER)/bin/python || $(PYTHON) -m venv --without-pip $(CLUSTER)
+	$(INSTALL) --python $(CLUSTER)/bin/python --editable '.[jobs]' pytest pytest-timeout
 	touch $@
 
 # mypy and editors do not follow setuptools' package-dir, so they get links in the import layout.

@@ -15,7 +15,10 @@ from pools import eventually, running
 from programs import environment, start
 
 
-def test_a_private_ray_stays_on_loopback_in_an_awkward_place_and_leaves_nothing(tmp_path):
+@pytest.mark.parametrize("extras", ["none", pytest.param("job server", marks=pytest.mark.cluster)])
+def test_a_private_ray_stays_on_loopback_in_an_awkward_place_and_leaves_nothing(tmp_path, extras):
+    if extras == "job server":  # With these packages, Ray's agents open more ports.
+        pytest.importorskip("aiohttp_cors")
     scratch = tmp_path / ("long" * 30)
     scratch.mkdir()
     (tmp_path / "runtime.py").write_text("raise RuntimeError('the user has a runtime.py')")

@@ -1,0 +1,70 @@
+"""Both ways to install, each into a clean environment outside the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from programs import environment
+
+pytestmark = [pytest.mark.install, pytest.mark.timeout(1200)]
+
+ROOT = Path(__file__).parents[2]
+SOURCES = "linsep", "coding", "runtime", "benchmarks"
+
+
+def call(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def tracked(*folders):
+    return call("git", "ls-files", *folders, cwd=ROOT).splitlines()
+
+
+def wheel(folder):
+    """Build from a copy: setuptools would pack stale files out of an old build folder."""
+    for name in tracked():
+        (folder / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, folder / "source" / name)
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", "./source", cwd=folder)
+    shutil.rmtree(folder / "source")
+    return next(folder.glob("linsep-*.whl"))
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    """Return a function that runs a program of the new environment."""
+    folder = tmp_path_factory.mktemp(request.param)
+    source = wheel(folder) if request.param == "wheel" else f"git+{ROOT.as_uri()}"
+    call(sys.executable, "-m", "venv", folder / "env")
+    call(folder / "env/bin/pip", "install", source)
+
+    def run(program, *arguments):
+        return call(folder / "env/bin" / program, *arguments, cwd=folder, env=environment(folder))
+
+    run.folder = folder
+    yield run
+    shutil.rmtree(folder / "env")
+
+
+def test_every_source_file_is_installed_under_the_one_name(installed):
+    listing = "from importlib.metadata import files; print(*files('linsep'), sep='\\n')"
+    files = [name for name in installed("python", "-c", listing).split() if ".pyc" not in name]
+    ours = {name for name in files if ".dist-info/" not in name and "/bin/" not in name}
+    assert ours == {f"linsep/{name.removeprefix('linsep/')}" for name in tracked(*SOURCES)}
+    assert "linsep/py.typed" in ours
+    assert any(name.endswith("LICENSE") for name in files)
+
+
+def test_the_demo_runs(installed):
+    assert "accuracy" in installed("linsep", "demo").lower()
+
+
+def test_a_shipped_experiment_runs(installed):
+    installed("linsep", "bench", "quick", "--out", "quick")
+    assert json.loads((installed.folder / "quick/summary.json").read_text())["format_version"] == 1
+    assert "aligned" in (installed.folder / "quick/report.html").read_text()
