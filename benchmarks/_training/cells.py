@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import Table
-from linsep.runtime._files.cells import is_missing, is_number, parse, shown
+from linsep.runtime._files.cells import is_missing, is_number, key, parse, shown
 
 # Among numbers these mark a missing value. Among text they are common names of categories.
 _ALSO_NAMES = frozenset({"none", "-", "--", "—", "."})
@@ -31,7 +32,9 @@ class Categories(NamedTuple):
 def categories(table: Table, column: int) -> Categories:
     """Read a column as categories. 1 and 1.0 are one category, whatever the file's format."""
     cells, inverse = np.unique(table.cells[:, column], return_inverse=True)
-    texts = ("" if cell != cell else str(cell) for cell in cells.tolist())
+    texts = (
+        "" if cell != cell else unicodedata.normalize("NFC", str(cell)) for cell in cells.tolist()
+    )
     values = [_value(text) if _DECIMAL.fullmatch(text) else text for text in texts]
     ordered = sorted(set(values), key=lambda value: (isinstance(value, str), value))
     codes = {value: code for code, value in enumerate(ordered)}
@@ -51,12 +54,14 @@ def holes(table: Table, column: int, *, only_empty: bool = False) -> NDArray[np.
     cells = table.cells[:, column]
     if np.issubdtype(cells.dtype.type, np.number):
         return np.asarray(np.isnan(cells))
-    texts = [str(cell).lower() for cell in cells.tolist()]
+    texts = list(map(str, cells.tolist()))
     distinct = set(texts)
-    marks = {""} if only_empty else {t for t in distinct if t == "nan" or is_missing(t)}
-    if marks & _ALSO_NAMES and not all(map(is_number, distinct - marks)):
-        marks -= _ALSO_NAMES
-    return np.array([text in marks for text in texts])
+    words = (text for text in distinct if not text[-1:].isdigit())
+    marks = {""} if only_empty else {w for w in words if w.lower() == "nan" or is_missing(w)}
+    doubtful = {mark for mark in marks if mark.lower() in _ALSO_NAMES}
+    if doubtful and not all(map(is_number, distinct - marks)):
+        marks -= doubtful
+    return np.fromiter(map(marks.__contains__, texts), bool, len(texts))
 
 
 def hole_error(table: Table, column: int, missing: NDArray[np.bool_], way_out: str) -> InputError:
@@ -86,7 +91,7 @@ def without_rows(table: Table, missing: dict[int, NDArray[np.bool_]]) -> Table:
 def warn_of_near_twins(column: str, names: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in names:
-        if (twin := seen.setdefault(name.casefold(), name)) != name:
+        if (twin := seen.setdefault(key(name).rstrip("."), name)) != name:
             both = f"{shown(twin)} and {shown(name)}"
             warn(f"column {shown(column)} has both {both}; they count as different")
             return

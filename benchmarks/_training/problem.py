@@ -20,7 +20,7 @@ from linsep.benchmarks._training.screening import (
 )
 from linsep.coding._errors import InputError
 from linsep.runtime._files import Table
-from linsep.runtime._files.cells import shown
+from linsep.runtime._files.cells import listed, shown
 
 _ROWS_PER_NUMBERED_CLASS = 5
 
@@ -155,6 +155,9 @@ def _read_target(
     if kind == "logistic" and count > 2:
         raise InputError(f"model logistic needs 2 classes, and {title} has {count}; use softmax")
     cells.warn_of_near_twins(name, classes)
+    lone = [classes[code] for code in np.flatnonzero(np.bincount(codes) == 1)]
+    if lone and len(table) >= FEW:
+        cells.warn(f"{title} has only one row of {listed(lone)}; correct it if it is a slip")
     return kind or ("logistic" if count == 2 else "softmax"), classes, codes
 
 

@@ -36,7 +36,7 @@ def content(table: Table, column: int) -> Content:
         return "nothing"
     if np.issubdtype(table.cells.dtype.type, np.number):
         return "numbers"
-    texts = [str(cell) for cell in table.cells[rows, column].tolist()]
+    texts = list(map(str, table.cells[rows, column].tolist()))
     distinct = list(dict.fromkeys(texts))
     if _mostly(is_number, texts) or (len(distinct) > FEW and _mostly(is_number, distinct)):
         return "numbers"

@@ -1,7 +1,8 @@
 """`linsep predict`: a saved model applied to a table."""
 
 import csv
-import sys
+import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -40,14 +41,15 @@ def command(model_file: Path, table: Path, as_json: bool) -> None:
     if as_json:
         output.print_json([dict(zip(columns, row, strict=True)) for row in rows])
     else:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(rows)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([columns, *rows])
+        click.echo(text.getvalue().encode(errors="replace"), nl=False)
 
 
 def _as_text(name: str) -> str:
-    """Keep a spreadsheet from running a class name as a formula."""
+    """Keep a spreadsheet from running a class name as a formula, and a terminal from obeying it."""
     from linsep.runtime._files.cells import is_number
 
+    name = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda control: repr(control[0])[1:-1], name)
     is_formula = len(name) > 1 and name[0] in "=+-@" and not is_number(name)
     return f"'{name}" if is_formula else name

@@ -21,7 +21,7 @@ def read(tmp_path):
     def read(more=None, **options):
         table = {"y": ["no", "yes"], "x": [3, 1, 4, 1, 5], **(more or {})}
         rows = ([str(cells[n % len(cells)]) for cells in table.values()] for n in range(ROWS))
-        (tmp_path / "t.csv").write_text("\n".join(map(",".join, [table, *rows])))
+        (tmp_path / "t.csv").write_text("\n".join(map(",".join, [table, *rows])), "utf-8")
         return prepare(read_table(tmp_path / "t.csv", ["y"]), "y", **{"holdout": 0, **options})
 
     return read
@@ -41,6 +41,7 @@ def names(problem):
         (["none", "mild", "-"], {}, "softmax", ["-", "mild", "none"]),
         (["007", "1/2", "1e3", "x"], {"categorical": ["y"]}, "softmax", ["007", "1/2", "1e3", "x"]),
         (["NA", "EU"], {"categorical": ["y"]}, "logistic", ["EU", "NA"]),
+        (["caf\u00e9", "cafe\u0301", "A+", "A-"], {}, "softmax", ["A+", "A-", "caf\u00e9"]),
         (["a", "b"], {"kind": "softmax"}, "softmax", ["a", "b"]),
         ([1, 2, 3], {"kind": "linear"}, "linear", None),
         ([1, 2, 3.5], {}, "linear", None),
@@ -72,7 +73,8 @@ def test_scales_come_from_the_training_rows_alone(read):
 
 def test_a_class_of_one_row_is_never_held_out(read):
     for seed in range(10):
-        problem = read({"y": ["rare"] + ["a", "b"] * 20}, holdout=0.9, seed=seed)
+        with pytest.warns(LinsepWarning, match="only one row of 'rare'"):
+            problem = read({"y": ["rare"] + ["a", "b"] * 20}, holdout=0.9, seed=seed)
         assert set(problem.training.targets) == {0, 1, 2}
 
 
@@ -93,9 +95,11 @@ def test_advice_can_be_pasted_into_a_shell(read):
     assert shlex.split(str(caught[0].message).partition("use ")[2]) == ["--drop", name]
 
 
-def test_labels_that_differ_in_case_are_pointed_out(read):
-    with pytest.warns(LinsepWarning, match="both 'Yes' and 'yes'"):
-        assert read({"y": ["yes", "no", "Yes"]}).classes == ["Yes", "no", "yes"]
+@pytest.mark.parametrize("twin", ["Yes", "yes.", "ｙｅｓ", "y es"])
+@pytest.mark.parametrize("column", ["y", "z"])
+def test_labels_that_nearly_match_are_pointed_out(read, column, twin):
+    with pytest.warns(LinsepWarning, match=f"column '{column}' has both .*'{twin}'"):
+        read({column: ["yes", "no", twin]})
 
 
 @pytest.mark.parametrize("hole", ["", "NA", "nan", "?", "-", "None", "#DIV/0!"])
