@@ -6,7 +6,7 @@ import numpy as np
 
 from linsep.coding._fields import inputs
 from linsep.coding._fields.base import Array
-from linsep.coding._fields.finite import FiniteField
+from linsep.coding._fields.finite import FiniteField, GaloisClass
 from linsep.coding._fields.kernels.calls import Kernels
 from linsep.coding._fields.prime import prime_field
 
@@ -17,8 +17,8 @@ class ExtensionField(FiniteField):
     galois would compile for seconds in every worker.
     """
 
-    def __init__(self, prime: int, degree: int, modulus: int, primitive_element: int | None = None):
-        super().__init__(prime, degree, modulus, primitive_element)
+    def __init__(self, prime: int, degree: int, modulus: int, galois: GaloisClass | None = None):
+        super().__init__(prime, degree, modulus, galois)
         self._base = prime_field(prime)
         self._tail = self._digits(np.array(modulus - self.order, self.dtype))
 
@@ -103,8 +103,8 @@ class ExtensionField(FiniteField):
 class BinaryField(ExtensionField):
     """GF(2^n), whose digits are bits. Up to n = 64 it has a kernel of its own."""
 
-    def __init__(self, degree: int, modulus: int, primitive_element: int | None = None):
-        super().__init__(2, degree, modulus, primitive_element)
+    def __init__(self, degree: int, modulus: int, galois: GaloisClass | None = None):
+        super().__init__(2, degree, modulus, galois)
         if degree <= 64:
             self._kernels = Kernels("binary", modulus, self.dtype)
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from copy import copy
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,34 @@ from linsep.coding._fields.base import SLAB, Array, Binding, Field
 from linsep.coding._fields.kernels.calls import Kernels
 
 
+class GaloisClass(NamedTuple):
+    """The arguments of `galois.GF` that give a user's class, which a worker must not unpickle.
+
+    They include its settings, since unpickling a result imposes the master's on the user's class.
+    """
+
+    prime: int
+    degree: int
+    modulus: int
+    primitive_element: int
+    compile: Any
+    repr: Any
+
+    @classmethod
+    def of(cls, array: Any) -> "GaloisClass":
+        numbers = int(array.irreducible_poly), int(array.primitive_element)
+        found = cls(
+            array.characteristic, array.degree, *numbers, array.ufunc_mode, array.element_repr
+        )
+        _galois_class(found)  # Now, while that changes no setting.
+        return found
+
+
 class FiniteField(Field):
     """GF(prime^degree). Elements are galois's integers: polynomials evaluated at the prime.
 
     `modulus` is the irreducible polynomial, in the same form. Results are galois arrays if
-    `primitive_element` is given: it names the user's class, which a worker must not unpickle.
-    Products and row reduction run in `_kernels`, or in NumPy where a field has none.
+    `galois` is given. Products and row reduction run in `_kernels`, or else in NumPy.
     """
 
     exact = True
@@ -27,7 +49,7 @@ class FiniteField(Field):
     _kernels: Kernels | None = None
 
     def __init__(
-        self, prime: int, degree: int = 1, modulus: int = 0, primitive_element: int | None = None
+        self, prime: int, degree: int = 1, modulus: int = 0, galois: GaloisClass | None = None
     ):
         self.order = prime**degree
         self.name = f"GF({prime})" if degree == 1 else f"GF({prime}^{degree})"
@@ -35,7 +57,7 @@ class FiniteField(Field):
         self._prime = prime
         self._degree = degree
         self._modulus = modulus
-        self._primitive_element = primitive_element
+        self._galois = galois
 
     @property
     def symbol_bytes(self) -> int:
@@ -45,9 +67,9 @@ class FiniteField(Field):
 
     def bind(self, demand: object) -> Binding:
         matrix, field = self.matrix(demand, "demand"), self
-        if (given := inputs.galois_class(demand)) and self._primitive_element is None:
+        if (given := inputs.galois_class(demand)) and self._galois is None:
             field = copy(self)
-            field._primitive_element = int(given.primitive_element)
+            field._galois = GaloisClass.of(given)
         return Binding(field, matrix, matrix)
 
     def matrix(self, values: object, name: str) -> Array:
@@ -58,7 +80,7 @@ class FiniteField(Field):
             return rng.integers(self.order, size=shape, dtype=self.dtype)
         drawn = self.zeros(shape)
         size = self.symbol_bytes + 8  # The spare bytes make the remainder as good as uniform.
-        drawn.flat = [int.from_bytes(rng.bytes(size)) % self.order for _ in range(drawn.size)]
+        drawn.flat[:] = [int.from_bytes(rng.bytes(size)) % self.order for _ in range(drawn.size)]
         return drawn
 
     def matmul(self, a: Array, b: Array) -> Array:
@@ -106,13 +128,19 @@ class FiniteField(Field):
         return self._product(matrix, [row for block in blocks for row in block], out)
 
     def export(self, result: Array) -> Array:
-        return result if self._primitive_element is None else self._as_galois(result)
+        if self._galois is None:
+            return result
+        field = _galois_class(self._galois)
+        dtype = result.dtype if result.dtype in field.dtypes else field.dtypes[-1]
+        exported: Array = result.astype(dtype, copy=False).view(field)
+        return exported
 
     def warm(self, *, decoding: bool = False) -> None:
         if self._kernels:
-            self._kernels.warm([self.dtype] if decoding else self._sources, reduction=decoding)
-        if decoding and self._primitive_element is not None:
-            self._as_galois(self.zeros(1))
+            common = [self.dtype] if decoding else self._sources[:2]
+            self._kernels.warm(common, reduction=decoding)
+        if decoding and self._galois is not None:
+            self.export(self.zeros(1))
 
     @abstractmethod
     def _elements(self, integers: Array, name: str) -> Array:
@@ -179,21 +207,17 @@ class FiniteField(Field):
             pivots.append(column)
         return a[: len(pivots)], np.array(pivots, np.intp)
 
-    def _as_galois(self, elements: Array) -> Array:
-        field = _galois_class(self._prime, self._degree, self._modulus, self._primitive_element)
-        dtype = elements.dtype if elements.dtype in field.dtypes else field.dtypes[-1]
-        viewed: Array = elements.astype(dtype, copy=False).view(field)
-        return viewed
-
 
 @cache
-def _galois_class(prime: int, degree: int, modulus: int, primitive_element: int | None) -> Any:
+def _galois_class(wanted: GaloisClass) -> Any:
     import galois
 
     return galois.GF(
-        prime,
-        degree,
-        irreducible_poly=modulus if degree > 1 else None,
-        primitive_element=primitive_element,
+        wanted.prime,
+        wanted.degree,
+        irreducible_poly=wanted.modulus if wanted.degree > 1 else None,
+        primitive_element=wanted.primitive_element,
         verify=False,
+        compile=wanted.compile,
+        repr=wanted.repr,
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from linsep.coding._fields.base import Array
-from linsep.coding._fields.finite import FiniteField
+from linsep.coding._fields.finite import FiniteField, GaloisClass
 from linsep.coding._fields.kernels.calls import Kernels
 
 MERSENNE = 2**31 - 1
@@ -15,8 +15,8 @@ _MERSENNE_SOURCES = tuple(map(np.dtype, (np.uint32, np.int64, np.int32, np.uint6
 class PrimeField(FiniteField):
     """The integers modulo a prime, in uint64 while products fit and else in Python integers."""
 
-    def __init__(self, prime: int, primitive_element: int | None = None):
-        super().__init__(prime, primitive_element=primitive_element)
+    def __init__(self, prime: int, galois: GaloisClass | None = None):
+        super().__init__(prime, galois=galois)
         if prime == 2:  # Polynomials over GF(2), modulo x + 1.
             self._kernels = Kernels("binary", 0b11, self.dtype)
 
@@ -49,8 +49,8 @@ class PrimeField(FiniteField):
 class WordField(PrimeField):
     """An odd prime below 2⁶⁴. Its kernel reduces integers as it reads them."""
 
-    def __init__(self, prime: int, primitive_element: int | None = None):
-        super().__init__(prime, primitive_element)
+    def __init__(self, prime: int, galois: GaloisClass | None = None):
+        super().__init__(prime, galois)
         self._kernels = Kernels("mersenne" if prime == MERSENNE else "prime", prime, self.dtype)
 
     def elements(self, message: object, dataset: int) -> Array:
@@ -72,5 +72,5 @@ class WordField(PrimeField):
         return self._encode(self.eye(1), [symbols], len(symbols), None).ravel()
 
 
-def prime_field(prime: int, primitive_element: int | None = None) -> PrimeField:
-    return (WordField if 2 < prime < 2**64 else PrimeField)(prime, primitive_element)
+def prime_field(prime: int, galois: GaloisClass | None = None) -> PrimeField:
+    return (WordField if 2 < prime < 2**64 else PrimeField)(prime, galois)

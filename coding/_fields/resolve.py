@@ -4,14 +4,13 @@ import operator
 import re
 import sys
 from functools import lru_cache
-from typing import SupportsIndex
+from typing import TYPE_CHECKING, SupportsIndex
 
 from linsep.coding._errors import InputError
 from linsep.coding._fields.base import Field
-from linsep.coding._fields.extension import BinaryField, ExtensionField
-from linsep.coding._fields.fixed_point import FixedPoint, FixedPointField
-from linsep.coding._fields.prime import MERSENNE, prime_field
-from linsep.coding._fields.real import RealField
+
+if TYPE_CHECKING:  # Each field is imported when it is asked for: workers load this module too.
+    from linsep.coding._fields.finite import GaloisClass
 
 _MAX_BITS = 1024
 _ORDER = re.compile(r"(\d{1,400})(?:(?:\^|\*\*)(\d{1,9})([+-]\d{1,400})?)?")
@@ -24,6 +23,9 @@ def resolve_field(field: object) -> Field:
     >>> resolve_field("2**31-1"), resolve_field(256), resolve_field("Fixed:bound=4")
     (GF(2147483647), GF(2^8), fixed:bound=4)
     """
+    from linsep.coding._fields.finite import GaloisClass
+    from linsep.coding._fields.fixed_point import FixedPoint, FixedPointField
+
     if isinstance(field, Field):
         return field
     if isinstance(field, FixedPoint):
@@ -33,8 +35,8 @@ def resolve_field(field: object) -> Field:
     if isinstance(field, type):
         galois = sys.modules.get("galois")
         if galois and issubclass(field, galois.FieldArray) and field is not galois.FieldArray:
-            modulus, primitive = int(field.irreducible_poly), int(field.primitive_element)
-            return _finite(field.characteristic, field.degree, modulus, primitive)
+            given = GaloisClass.of(field)
+            return _finite(given.prime, given.degree, given.modulus, given)
     elif isinstance(field, SupportsIndex) and not isinstance(field, bool):
         try:
             order = operator.index(field)
@@ -46,6 +48,9 @@ def resolve_field(field: object) -> Field:
 
 
 def _from_text(text: str) -> Field:
+    from linsep.coding._fields.fixed_point import FixedPoint
+    from linsep.coding._fields.real import RealField
+
     word = "".join(text.lower().split())
     if word in ("real", "reals", "float64"):
         return RealField()
@@ -71,6 +76,8 @@ def _from_text(text: str) -> Field:
 
 @lru_cache(maxsize=64)
 def _from_order(order: int) -> Field:
+    from linsep.coding._fields.prime import MERSENNE
+
     if order == MERSENNE:
         return _finite(order, 1)
     if order > 2**_MAX_BITS:
@@ -87,14 +94,17 @@ def _from_order(order: int) -> Field:
 
 
 def _finite(
-    prime: int, degree: int, modulus: int | None = None, primitive_element: int | None = None
+    prime: int, degree: int, modulus: int | None = None, galois: "GaloisClass | None" = None
 ) -> Field:
+    from linsep.coding._fields.extension import BinaryField, ExtensionField
+    from linsep.coding._fields.prime import prime_field
+
     if degree == 1:
-        return prime_field(prime, primitive_element)
+        return prime_field(prime, galois)
     modulus = modulus or _conway(prime, degree)
     if prime == 2:
-        return BinaryField(degree, modulus, primitive_element)
-    return ExtensionField(prime, degree, modulus, primitive_element)
+        return BinaryField(degree, modulus, galois)
+    return ExtensionField(prime, degree, modulus, galois)
 
 
 def _conway(prime: int, degree: int) -> int:

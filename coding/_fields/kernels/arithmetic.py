@@ -182,8 +182,10 @@ class Binary(Finite):
         with self.function.loop(0, self._degree) as place:
             total.value = total.value << 1 ^ mask(total.value, 0) & self.modulus % 2**bits
             with self.function.loop(0, count) as k:
-                total.value ^= operand(k) & mask(weight(k), place.bits(bits))
-        return total.value
+                chosen: Value = operand(k) & mask(weight(k), place.bits(bits))
+                total.value = total.value ^ chosen
+        result: Value = total.value
+        return result
 
 
 def _to_double(values: Value, dtype: np.dtype[Any]) -> Value:

@@ -8,7 +8,6 @@ import numpy as np
 
 from linsep.coding._fields import bulk
 from linsep.coding._fields.base import Array, RefusedError
-from linsep.coding._fields.kernels.loader import load
 
 TILE_ROW_BYTES = 256
 PEAK_LANES = 8
@@ -77,6 +76,8 @@ class Kernels(NamedTuple):
             self._load("reduction")
 
     def _load(self, program: str, *options: np.dtype[Any]) -> Callable[..., int]:
+        from linsep.coding._fields.kernels.loader import load
+
         return load(program, self.family, self.modulus, self.dtype, *options)
 
     def _product(

@@ -9,9 +9,9 @@ from linsep.coding._fields.kernels.calls import PEAK_LANES, REDUCTION_LANES, TIL
 from linsep.coding._fields.kernels.language import DOUBLE, WORD, Value, Variable, element_type
 
 _CACHE_LINE = 64
-# How far ahead a row is fetched, in bytes, and into which cache. Left to itself, a processor
-# loses track of more than a few rows, and the product runs up to four times slower.
-_PREFETCHES = ((1536, 2), (256, 1))
+# How many bytes ahead a row is fetched into the first and the second cache. Left to itself, a
+# processor loses track of more than a few rows, and the product runs up to four times slower.
+_NEAR, _FAR = 256, 1536
 
 
 def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) -> None:
@@ -47,8 +47,8 @@ def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) 
     def read(rows: Value, k: Value, left: Value) -> Value:
         at = address(rows, k, left)
         for line in range(0, lanes * source.itemsize, _CACHE_LINE):
-            for distance, level in _PREFETCHES:
-                f.prefetch(at + (distance + line), level)
+            f.prefetch(at + (_FAR + line), 2)
+            f.prefetch(at + (_NEAR + line), 1)
         operands = field.read(at.load(element_type(source), lanes), source, extra)
         if measure:
             peak, kept = operands.absolute(), extra + k * (8 * PEAK_LANES)
@@ -66,6 +66,8 @@ def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) 
         weights, element = matrix + i * inner * size, element_type(field.dtype)
         result = field.dot(inner, lambda k: (weights + k * size).load(element), operand, zero)
         target, is_short = out + (i * width + left) * size, stop < left + lanes
+        for line in range(0, lanes * size, _CACHE_LINE):
+            f.prefetch(target + (_FAR + line), 2)
         edge.where(is_short, target).store(result)
         with f.when(is_short):
             f.copy(target, edge, (stop - left) * size)

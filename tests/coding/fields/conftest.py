@@ -6,7 +6,7 @@ import pytest
 from linsep.coding._fields import resolve_field
 
 # Every kernel family at each width, with and without spare bits, and the fields that have none.
-ORDERS = "2 251 65537 2^31-1 2^32-5 2^64-59 2^127-1 2^4 2^8 2^16 2^64 2^65 3^5 65521^2"
+ORDERS = "2 251 65537 2^31-1 2^32-5 2^64-59 2^127-1 2^4 2^8 2^16 2^64 2^65 3^5 257^2"
 
 
 class Oracle:

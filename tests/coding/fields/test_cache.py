@@ -99,6 +99,9 @@ def test_a_worker_over_the_reals_imports_no_compiler():
 
 
 def test_only_the_first_worker_compiles_and_none_imports_galois(tmp_path):
-    fields, cache = (2**31 - 1, galois.GF(2**8)), {"XDG_CACHE_HOME": str(tmp_path)}
+    fields, cache = (
+        (2**31 - 1, galois.GF(2**8, compile="python-calculate")),
+        {"XDG_CACHE_HOME": str(tmp_path)},
+    )
     assert imports(*fields, **cache) == {"llvmlite", "programs"}
     assert imports(*fields, **cache) == {"llvmlite"}

@@ -1,5 +1,6 @@
 """What users may write for a field, a demand and a message."""
 
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ import pytest
 import linsep
 from linsep import InputError
 from linsep.coding._fields import resolve_field
+from linsep.coding._fields.finite import _galois_class
 
 P = 2**31 - 1
 
@@ -105,7 +107,14 @@ def gf(order, **options):
 
 @pytest.mark.parametrize(
     ("order", "options"),
-    [(P, {}), (2**8, {}), (2**8, {"irreducible_poly": 0x11B, "primitive_element": 3}), (2**16, {})],
+    [
+        (2, {}),
+        (9, {}),
+        (P, {}),
+        (2**8, {}),
+        (2**8, {"irreducible_poly": 0x11B, "primitive_element": 3}),
+        (2**16, {}),
+    ],
 )
 @pytest.mark.parametrize("by_class", [True, False])
 def test_galois_arrays_go_in_and_come_out(run, order, options, by_class):
@@ -124,3 +133,12 @@ def test_galois_arrays_go_in_and_come_out(run, order, options, by_class):
 def test_elements_of_another_field_are_refused(field):
     with pytest.raises(InputError, match=r"GF\(2\^8\)"):
         linsep.plan([1], 1, field=field).encode(0, {0: gf(2**8)([1, 2])})
+
+
+def test_a_result_from_another_process_keeps_the_settings_of_the_class():
+    """galois gives a class the settings that any of its unpickled arrays had."""
+    array = gf(13, repr="power")
+    field = pickle.loads(pickle.dumps(resolve_field(array)))
+    _galois_class.cache_clear()
+    array.repr("int")  # As a new process has it.
+    assert type(field.export(field.eye(1))).element_repr == "power"
