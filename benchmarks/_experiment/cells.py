@@ -1,6 +1,7 @@
 """Makes every cell of an experiment ready, so that all bad input is found before Ray starts."""
 
 import functools
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -120,7 +121,8 @@ def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
     )
     build = functools.partial(job.build, datasets, field, settings.seed, experiment.base)
     _schemes(settings)
-    return Cell(info, settings, delay, emulation, duration(settings.timeout, "timeout"), build, {})
+    timeout = duration(math.inf if settings.timeout == "inf" else settings.timeout, "timeout")
+    return Cell(info, settings, delay, emulation, timeout, build, {})
 
 
 def _model(spec: str | float, key: str, base: Path) -> Model:

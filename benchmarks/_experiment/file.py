@@ -62,7 +62,7 @@ def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
     """Read a file, or the shipped experiment of that name. Each override is `key=value`."""
     path = _find(source)
     table = _parse(path)
-    if (version := table.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if str(version := table.get("format_version", FORMAT_VERSION)).strip() != str(FORMAT_VERSION):
         raise InputError(
             f"format_version must be {FORMAT_VERSION} for this linsep; got {version!r}"
         )
@@ -98,7 +98,10 @@ def _find(source: str) -> Path:
 
 
 def _parse(path: Path) -> Table:
-    text = read_text(path)
+    # Text that was pasted from a web page or a word processor has these in place of spaces.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty; `linsep bench --list` names files to start from")
     try:
         table: Table = _tidy(tomllib.loads(text))
     except RecursionError:

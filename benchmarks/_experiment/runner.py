@@ -1,6 +1,7 @@
 """Runs the cells of an experiment: every scheme on the same processes, a round each in turn."""
 
 import copy
+import gc
 import math
 import time
 import warnings
@@ -31,7 +32,7 @@ def run_cells(
     """Run what the folder still lacks. A cell that fails is noted, and the others go on."""
     workers = max(cell.info.workers for cell in cells)
     roll_call = plan([1] * workers, workers, scheme="uncoded")
-    with Pool(roll_call, np.zeros((workers, 1)), address=address) as host:
+    with Pool(roll_call, [np.zeros(1)] * workers, address=address) as host:
         writer.begin(nodes=len({status.node for status in host.status() if status.node}))
         for index, cell in enumerate(cells):
             if cell.info.finished or not cell.contenders:
@@ -70,6 +71,9 @@ class _CellRun:
             )
             for label, (_, backups) in cell.contenders.items()
         }
+        # A full collection of all that this process has imported would pass for a slow round.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
 
     def measure(self, advance: Callable[[int], None]) -> None:
         info, writer, labels = self._cell.info, self._writer, list(self._pools)
@@ -90,7 +94,7 @@ class _CellRun:
                     loss = self._workload.loss(models[label])
                     row = row._replace(loss=None if loss is None else float(loss))
                 attempts = result.attempts if result else ()
-                writer.add_round(row, (AttemptRow(*row[:3], *attempt) for attempt in attempts))
+                writer.add_round(row, (AttemptRow._make(row[:3] + each) for each in attempts))
                 advance(1)
         if self._trains and (baseline := info.baseline_label()):
             found = {label: drift(models[label], models[baseline]) for label in labels}

@@ -8,11 +8,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from linsep.benchmarks._baselines import SCHEMES
 from linsep.coding._errors import InputError, suggestion
+from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
 
 FORMAT_VERSION = 1
 
-MOST_WORKERS = 1_000
-MOST_DATASETS = 100_000
 MOST_SCHEMES = 32
 MOST_ROUNDS = 100_000
 
@@ -74,8 +73,8 @@ class EmulationSettings(_Table):
 class CellSettings(_Table):
     """Everything that a sweep may vary."""
 
-    workers: Annotated[Count, Field(le=MOST_WORKERS)]
-    datasets: Annotated[Count, Field(le=MOST_DATASETS)] | None = None
+    workers: Annotated[Count, Field(le=MAX_WORKERS)]
+    datasets: Annotated[Count, Field(le=MAX_DATASETS)] | None = None
     responders: Count | None = None
     m: Count = 1
     field: Quantity = "real"

@@ -48,8 +48,8 @@ class RunWriter:
         for file in [self.path / name for name in _DERIVED] if self.done else _files(self.path):
             file.unlink(missing_ok=True)
         self.save()
-        with write_atomically(self.path / folder.SETTINGS) as file:
-            tomli_w.dump({"base": str(self._base.absolute())} | self.manifest.settings, file)
+        with write_atomically(self.path / folder.SETTINGS) as settings:
+            tomli_w.dump({"base": str(self._base.absolute())} | self.manifest.settings, settings)
         for name, kind in _TABLES.items():
             self._mend(self.path / name, kind)
 

@@ -24,7 +24,6 @@ class Segment(NamedTuple):
 class Lane(NamedTuple):
     attempt: AttemptRow
     segments: list[Segment]
-    end: float
 
 
 class Panel(NamedTuple):
@@ -87,17 +86,17 @@ def pairs(cell: CellSummary, rounds: Rounds, attempts: Attempts) -> Iterator[Pai
 def _lane(attempt: AttemptRow, decoded: float) -> Lane:
     """Lay the injected times end to end. What is left until the reply was measured."""
     if attempt.state == "dead":
-        return Lane(attempt, [], attempt.started)
-    end = decoded if attempt.replied is None else min(attempt.replied, decoded)
-    lengths = {
-        "delay": attempt.injected_delay,
-        "compute": attempt.injected_compute,
-        "send": attempt.injected_send + attempt.injected_queue,
-        "real": math.inf,
-    }
+        return Lane(attempt, [])
+    waits = [("delay", attempt.injected_delay), ("compute", attempt.injected_compute)]
+    links = attempt.injected_send + attempt.injected_queue
+    if attempt.replied is None:
+        end, lengths = decoded, [*waits, ("send", links), ("real", math.inf)]
+    else:
+        real = attempt.replied - attempt.started - sum(wait for _, wait in waits) - links
+        end, lengths = min(attempt.replied, decoded), [*waits, ("real", real), ("send", links)]
     segments, start = [], attempt.started
-    for kind, length in lengths.items():
+    for kind, length in lengths:
         if (stop := min(start + length, end)) > start:
             segments.append(Segment(kind, start, stop))
             start = stop
-    return Lane(attempt, segments, end)
+    return Lane(attempt, segments)

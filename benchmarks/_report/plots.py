@@ -5,21 +5,26 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 from linsep.benchmarks._report.summary import OURS, CellSummary, Rounds, times
+from linsep.benchmarks._report.text import printable
 
 _BASELINE = "#3b4252"
 _COLOURS = ("#d55e00", "#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#8a6fd1", "#8c6d31", "#7f8c2b")
 _OURS = "#0b62c4"
 _MOST_POINTS = 400
-_STYLE = {
+_MOST_BAR_GROUPS = 3
+_STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "linsep",
     "text.parse_math": False,
@@ -44,7 +49,8 @@ def colours(cells: Sequence[CellSummary]) -> dict[str, str]:
         if labels := [label for label, kind in kinds.items() if kind in names]:
             chosen[labels[-1]] = colour
     rest = [label for label in kinds if label not in chosen]
-    return chosen | {label: _COLOURS[n % len(_COLOURS)] for n, label in enumerate(rest)}
+    chosen |= {label: _COLOURS[n % len(_COLOURS)] for n, label in enumerate(rest)}
+    return {label: chosen[label] for label in kinds}
 
 
 def tail(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
@@ -56,16 +62,17 @@ def tail(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
             if not ranked.size:
                 continue
             most = max(most, 2 * ranked.size)
-            slower = np.unique(np.geomspace(1, ranked.size, _MOST_POINTS).round().astype(int)) - 1
+            slower = _thinned(ranked.size)
             style = "-" if scheme.exact else ":"
             # A time stands at its nearest-rank percentile, as in the table; the maximum last.
             line = ranked.size / np.maximum(slower, 0.5), ranked[-1 - slower] * 1e3
             axes.plot(*line, style, color=palette[scheme.label])
         axes.set_xscale("log")
-        marks = {1: "p0", 2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}
+        marks = {2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}
         marks = {at: name for at, name in marks.items() if at * 1.4 < most} | {most: "max"}
         axes.set_xticks(list(marks), list(marks.values()))
         axes.set_xticks([], minor=True)
+        axes.set_xlim(left=1)
         _scale(axes)
         return _svg(axes)
 
@@ -79,32 +86,57 @@ def loss(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
             losses = np.array([row.loss for row in rows], dtype=float)
             known = np.flatnonzero(np.isfinite(losses))
             if known.size:
-                shown = known[np.unique(np.linspace(0, known.size - 1, _MOST_POINTS).astype(int))]
-                style = "-" if scheme.exact else ":"
-                axes.plot(clock[shown], losses[shown], style, color=palette[scheme.label])
-        axes.set_xlim(left=0)
+                shown = known[_thinned(known.size)]
+                style = "o-" if scheme.exact else "o:"
+                colour = palette[scheme.label]
+                axes.plot(clock[shown], losses[shown], style, color=colour, markevery=[-1])
+        axes.set_xscale("log")
+        _plain_marks(axes.xaxis, *axes.dataLim.intervalx)
         _scale(axes, from_zero=False)
         return _svg(axes)
 
 
 def sweep(cells: Sequence[CellSummary], palette: dict[str, str]) -> Markup:
-    """Mean time in each cell. Lines join cells that differ only in the last swept key."""
+    """Mean time in each cell: as bars for a few cells, and else as lines."""
     keys = list(cells[0].sweep)
     names = [str(cell.sweep[keys[-1]]) for cell in cells]
-    named = len(keys) == 1 and sum(map(len, names)) <= 70
+    named = len(keys) == 1 and sum(map(len, names)) <= 100
     with _axes(keys[0] if named else "setting", "mean round time (ms)") as axes:
-        lines: dict[tuple[str, bool, str], list[tuple[int, float]]] = {}
-        for cell in cells:
-            for scheme in cell.schemes:
-                group = scheme.label, scheme.exact, str(list(cell.sweep.values())[:-1])
-                lines.setdefault(group, []).append((cell.cell, (scheme.mean or np.nan) * 1e3))
-        for (label, exact, _), points in lines.items():
-            style = "o-" if exact else "o:"
-            axes.plot(*np.transpose(points), style, markersize=4, color=palette[label])
+        if len(cells) <= _MOST_BAR_GROUPS:
+            _bars(axes, cells, palette)
+        else:
+            _lines(axes, cells, palette)
         marks = range(0, len(cells), -(-len(cells) // 20))
-        axes.set_xticks(marks, [names[n] if named else str(n) for n in marks])
-        _scale(axes)
+        axes.set_xticks(marks, [printable(names[n]) if named else str(n) for n in marks])
         return _svg(axes)
+
+
+def _bars(axes: Axes, cells: Sequence[CellSummary], palette: dict[str, str]) -> None:
+    """A scheme that is not exact gets a pale bar."""
+    width = min(0.8 / len(palette), 0.12)
+    for cell in cells:
+        for place, scheme in enumerate(cell.schemes):
+            at = cell.cell + (place - (len(cell.schemes) - 1) / 2) * width
+            look = palette[scheme.label], 1 if scheme.exact else 0.35
+            if scheme.mean:
+                bar = axes.bar(at, scheme.mean * 1e3, 0.88 * width, color=look, zorder=2)
+                axes.bar_label(bar, [f"{scheme.mean * 1e3:,.0f}"], padding=2, fontsize=8)
+    axes.set_xlim(-0.5, len(cells) - 0.5)
+    axes.margins(y=0.1)
+    axes.grid(False, axis="x")
+
+
+def _lines(axes: Axes, cells: Sequence[CellSummary], palette: dict[str, str]) -> None:
+    """Join the cells that differ only in the last swept key."""
+    lines: dict[tuple[str, bool, str], list[tuple[int, float]]] = {}
+    for cell in cells:
+        for scheme in cell.schemes:
+            group = scheme.label, scheme.exact, str(list(cell.sweep.values())[:-1])
+            lines.setdefault(group, []).append((cell.cell, (scheme.mean or np.nan) * 1e3))
+    for (label, exact, _), points in lines.items():
+        style = "o-" if exact else "o:"
+        axes.plot(*np.transpose(points), style, markersize=4, color=palette[label])
+    _scale(axes)
 
 
 @contextmanager
@@ -120,11 +152,21 @@ def _scale(axes: Axes, *, from_zero: bool = True) -> None:
     low, high = axes.dataLim.intervaly
     if 0 < 10 * low < high:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        _plain_marks(axes.yaxis, low, high)
     elif from_zero:
         axes.set_ylim(bottom=0)
+
+
+def _plain_marks(axis: Axis, low: float, high: float) -> None:
+    """Mark a logarithmic axis with ordinary numbers."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _thinned(count: int) -> NDArray[np.int64]:
+    """Return indices from 0 to `count` - 1, evenly spaced on a logarithmic axis."""
+    return np.unique(np.geomspace(1, count, _MOST_POINTS).round().astype(int)) - 1
 
 
 def _svg(axes: Axes) -> Markup:

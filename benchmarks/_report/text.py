@@ -34,6 +34,10 @@ def error(value: float | None) -> str:
     return f"{value:.1%}" if 1e-3 <= value < 10 else f"{value:.0e}"
 
 
+def loss(value: float | None) -> str:
+    return NOTHING if value is None else f"{value:.6g}"
+
+
 def ratio(found: Ratio | None) -> str:
     if found is None:
         return NOTHING
@@ -71,8 +75,7 @@ def table(cell: CellSummary) -> list[list[str]]:
     if any(scheme.loss is not None for scheme in cell.schemes):
         rows[0] += ["loss", "model drift"]
         for entries, scheme in zip(rows[1:], cell.schemes, strict=True):
-            loss = NOTHING if scheme.loss is None else f"{scheme.loss:.6g}"
-            entries += [loss, error(cell.drift.get(scheme.label))]
+            entries += [loss(scheme.loss), error(cell.drift.get(scheme.label))]
     return rows
 
 
@@ -89,7 +92,7 @@ def printable(text: str) -> str:
 def markdown(text: str) -> str:
     """Return `text` on one line, with nothing that Markdown would take for markup."""
     line = printable(" ".join(text.split()))
-    return re.sub(r"([\\`*\[\]<>|#&~]|\b_|_\b)", r"\\\1", line)
+    return re.sub(r"([\\`*\[\]<>|#&~$]|\b_|_\b)", r"\\\1", line)
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:

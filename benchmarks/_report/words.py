@@ -68,7 +68,9 @@ def findings(cell: CellSummary) -> Iterator[str]:
     yield _verdict(cell)
     if cell.rival and cell.featured:
         yield _against_rival(cell, cell.scheme(cell.featured), cell.rival)
-    if drifts := [drift for label, drift in cell.drift.items() if cell.scheme(label).exact]:
+    drifts = [drift for label, drift in cell.drift.items() if cell.scheme(label).exact]
+    # A scheme that lost a round has taken a step fewer, which says nothing about its exactness.
+    if drifts and not any(scheme.failed for scheme in cell.schemes):
         yield (
             f"The exact schemes' final models differ from {cell.baseline}'s by at most "
             f"{error(max(drifts))}, relative to its size."
@@ -128,8 +130,8 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
     excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
     if excess > _OVERHEAD_WORTH_A_NOTE:
         yield (
-            f"Real computing, copying and Ray added up to {excess - 1:.0%} to the simulated times. "
-            "Longer injected times make that share smaller."
+            f"Real computing, copying and Ray made rounds as much as {excess - 1:.0%} longer than "
+            "simulated. Longer injected times make that share smaller."
         )
 
 
@@ -167,22 +169,28 @@ def _verdict(cell: CellSummary) -> str:
     result = {"won": "won", "lost": "lost", "unclear": "made no clear difference"}[outcome(cell)]
     lead = f"Coding {result}: " if _is_code(cell) else ""
     if own.failed != base.failed or own.speed_up is None:
-        return (
-            f"{lead}{own.label} finished {own.rounds - own.failed:,} of "
-            f"{count(own.rounds, 'round')}, in {duration(own.mean)} on average, "
-            f"and {base.label} finished {base.rounds - base.failed:,}."
-        )
+        return f"{lead}{_finished(own, base)}."
     return f"{lead}{_comparison(own, base, own.speed_up)}."
 
 
 def _against_rival(cell: CellSummary, own: SchemeSummary, found: Ratio) -> str:
     rival = cell.scheme(found.against)
     lead = "Against the best simpler scheme"
+    if own.failed != rival.failed:
+        return f"{lead}: {_finished(own, rival)}."
     if _beaten(cell):
         lead = "Coding lost to a simpler scheme"
     elif side(found) == "unclear":
         lead = "No clear difference from the best simpler scheme"
     return f"{lead}: {_comparison(own, rival, found)}."
+
+
+def _finished(own: SchemeSummary, other: SchemeSummary) -> str:
+    return (
+        f"{own.label} finished {own.rounds - own.failed:,} of {count(own.rounds, 'round')}, in "
+        f"{duration(own.mean)} on average, and {other.label} finished "
+        f"{other.rounds - other.failed:,}"
+    )
 
 
 def _comparison(own: SchemeSummary, other: SchemeSummary, found: Ratio) -> str:

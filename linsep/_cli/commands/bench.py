@@ -94,8 +94,8 @@ def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> N
     from linsep.benchmarks._experiment.runner import rounds_in, run_cells
 
     total, kept = sum(map(rounds_in, cells)), len(writer.done)
-    start = f"Resuming {writer.path} after {kept:,} of" if kept else f"Writing to {writer.path}:"
-    click.echo(f"{start} {total:,} rounds", err=True)
+    if kept:
+        click.echo(f"Resuming {writer.path} after {kept:,} of {total:,} rounds", err=True)
     try:
         with output.progress("rounds", total) as advance:
             advance(kept)

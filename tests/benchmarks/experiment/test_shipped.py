@@ -1,0 +1,85 @@
+"""The shipped experiments show what their descriptions say, on the virtual clock."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linsep
+from linsep.benchmarks._experiment.cells import prepare
+from linsep.benchmarks._experiment.file import read_experiment
+
+TRACE = Path(__file__).parents[4] / "shared" / "data" / "llm_training_trace.csv"
+BASELINES = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
+
+
+def cells(name, *overrides):
+    return prepare(read_experiment(name, overrides))[1]
+
+
+def means(cell, rounds=None):
+    numbers = range(rounds or cell.info.rounds)
+    return {label: cell.simulate(one, numbers).mean() for label, one in cell.contenders.items()}
+
+
+def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
+    (cell,) = cells("runtime-model")
+    found = [mean / 0.012 for mean in means(cell, 1500).values()]
+    assert found == pytest.approx([36.1138, 24.1063, 21.3697], rel=0.03)
+
+
+def test_a_limited_link_takes_as_long_as_the_costs_predict():
+    (cell,) = cells("limited-link")
+    message = 6000 * 8 / 2e6
+    found = {label: mean / message for label, mean in means(cell).items()}
+    assert [found[label] for label in ("uncoded", "rowwise", "paper", "aligned")] == pytest.approx(
+        [20, 21 / 2, 28 / 3, 7], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["heavy-tails", "bursts"])
+def test_every_baseline_runs_and_coding_wins_one_setting_and_not_the_other(name):
+    mild, harsh = map(means, cells(name))
+    assert list(mild) == list(harsh) == BASELINES
+    assert mild["aligned"] < mild["uncoded"] / 2
+    assert harsh["aligned"] >= harsh["uncoded"]
+
+
+def test_coding_loses_on_the_trace():
+    if not TRACE.exists():
+        pytest.skip("the trace is not part of the repository")
+    (cell,) = cells("trace", f"emulation.compute.file={TRACE}")
+    found = means(cell)
+    slowest = np.loadtxt(TRACE, delimiter=",", skiprows=1)[:, 2].reshape(43, 32) * 0.015
+    slowest.sort()
+    assert list(found) == BASELINES
+    assert found["uncoded"] == pytest.approx(slowest[:, -1].mean())
+    assert found["aligned"] == pytest.approx(2 * slowest[:, -2].mean())
+
+
+def test_the_trace_experiment_asks_for_its_file():
+    with pytest.raises(linsep.InputError, match=r"--set emulation\.compute\.file=PATH"):
+        cells("trace")
+
+
+def test_training_runs_long_enough_to_reach_scikit_learns_loss():
+    from sklearn import datasets, linear_model, metrics, preprocessing
+
+    for cell in cells("training"):
+        rows, labels = getattr(datasets, f"load_{cell.info.sweep['workload.data']}")(
+            return_X_y=True
+        )
+        rows = preprocessing.scale(rows)
+        fit = linear_model.LogisticRegression(tol=1e-8, max_iter=1000).fit(rows, labels)
+        penalty = (fit.coef_**2).sum() / 2 / len(rows)
+        best = metrics.log_loss(labels, fit.predict_proba(rows)) + penalty
+        workload = cell.workload()
+        x = workload.start
+        for number in range(cell.info.rounds):
+            x = workload.update(x, workload.expected(x, number, 0))
+        assert workload.loss(x) == pytest.approx(best, rel=0.01)
+
+
+def test_a_misspelt_name_gets_a_suggestion():
+    with pytest.raises(linsep.InputError, match="did you mean 'heavy-tails'"):
+        read_experiment("heavytail")

@@ -1,0 +1,251 @@
+"""`linsep bench`, live. All runs but the killed one borrow the workers of `host`."""
+
+import csv
+import json
+import os
+import signal
+from functools import partial
+from pathlib import Path
+
+import filelock
+import programs
+import pytest
+
+import linsep
+from linsep._cli.main import run
+from linsep.benchmarks._experiment import runner
+
+EXPERIMENT = """
+workers = 3
+responders = 2
+rounds = 5
+warmup = 1
+schemes = ["uncoded", "aligned"]
+
+[workload]
+name = "function"
+function = "lab_job.py:gradient"
+x = "x.csv"
+update = "lab_job.py:step"
+loss = "lab_job.py:loss"
+"""
+# Each round halves the distance from x to 1, so after round n the loss is 2 / 4^(n + 1).
+JOB = """
+import os, signal
+import numpy as np
+
+def gradient(k, x): return (x - k) / 3
+def broken(k, x): return gradient(k, x) if x[0] == 0 else 1 / 0
+def elsewhere(k, x): return gradient(k, x) + (os.getpid() != int(open(PID).read()))
+def step(x, value): return x - value[0] / 2
+
+def loss(x):
+    if x[0] > 0.9 and "SIGNAL" in os.environ:
+        signal.raise_signal(int(os.environ.pop("SIGNAL")))
+    return float(((x - 1) ** 2).sum())
+
+def fragile(x):
+    if x[0] > 0.6 and "MENDED" not in os.environ:
+        raise OSError("=no \\x1b[2Jluck\\udcff\\nsecond line")
+    return loss(x)
+"""
+LOSSES = [2 / 4 ** (n + 1) for n in range(5)]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("e.toml").write_text(EXPERIMENT)
+    Path("lab_job.py").write_text(f"PID = {str(tmp_path / 'pid')!r}\n{JOB}")
+    Path("x.csv").write_text("0,0")
+
+
+@pytest.fixture
+def bench(host, monkeypatch, capsys):
+    monkeypatch.setattr(runner, "Pool", partial(linsep.Pool, share=host))
+
+    def bench(*overrides, file="e.toml", flags=(), status=0):
+        sets = [word for override in overrides for word in ("--set", override)]
+        found = run(["bench", file, "--out", "out", *sets, *flags])
+        printed = capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return bench
+
+
+def table(name):
+    with Path("out", name).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def summary():
+    return json.loads(Path("out/summary.json").read_bytes())
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path("out").iterdir()}
+
+
+def assert_each_round_ran_once():
+    for scheme in "uncoded", "aligned":
+        rows = [row for row in table("rounds.csv") if row["scheme"] == scheme]
+        assert [float(row["loss"]) for row in rows] == pytest.approx(LOSSES)
+    assert len(table("attempts.csv")) == 2 * 5 * 3
+    assert summary()["finished"]
+
+
+def test_every_baseline_meets_the_same_delays_in_turn(bench):
+    schemes = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
+    sizes = "workers=6", "datasets=12", "responders=4", "workload.demands=3", "rounds=3", "warmup=1"
+    delays = "stragglers=shifted-exp:mean=3ms", "emulation=none"
+    printed = bench(*sizes, *delays, f"schemes={schemes}", file="quick", flags=["--json"])
+    assert json.loads(printed.out) == summary()
+
+    order = [row["scheme"] for row in table("rounds.csv")]
+    assert order == [schemes[(turn + n) % 7] for turn in range(3) for n in range(7)]
+    assert len(table("warmup.csv")) == 7
+    model, replay = map(linsep.stragglers, ("shifted-exp:mean=3ms", "trace:file=out"))
+    for row in table("attempts.csv"):
+        where = int(row["round"]), int(row["worker"])
+        assert float(row["injected_delay"]) == model(*where) == replay(*where)
+    for scheme in summary()["cells"][0]["schemes"]:
+        assert (scheme["rounds"], scheme["checked"], scheme["failed"]) == (3, 3, 0)
+        assert (
+            (scheme["error_max"] > 0.01)
+            if scheme["label"] == "ignore"
+            else scheme["error_max"] < 1e-9
+        )
+    assert scheme["bytes_mean"] == 8 * 10_000 * 8
+
+
+def test_coded_training_gives_the_uncoded_model_and_ignoring_does_not(bench):
+    quick = "rounds=8", "stragglers.delay=2ms", "emulation=none", "workload.data=breast_cancer"
+    assert "model drift" in bench(*quick, file="training").out
+    drift = summary()["cells"][0]["drift"]
+    assert drift["aligned"] < 1e-8 < 1e-3 < drift["ignore"]
+    assert "Loss against time" in Path("out/report.html").read_text("utf-8")
+
+
+def test_injected_crashes_fail_rounds_and_not_the_run(bench):
+    bench("stragglers=crash:workers=1,round=2", "workload={length=4}", "field=257")
+    assert [scheme["failed"] for scheme in summary()["cells"][0]["schemes"]] == [3, 0]
+    assert summary()["headline"].startswith("Coding won: aligned finished 5 of 5 rounds")
+
+
+def test_a_wrong_value_fails_the_run(bench):
+    Path("pid").write_text(str(os.getpid()))
+    printed = bench("workload.function=lab_job.py:elsewhere", "rounds=2", status=1)
+    assert "uncoded gave a wrong value" in printed.err
+    assert {row["status"] for row in table("rounds.csv")} == {"wrong"}
+
+
+def test_a_killed_run_resumes(bench, tmp_path):
+    text = "from linsep._cli.main import run; run('bench e.toml --out out'.split())"
+    with programs.start(tmp_path, text, SIGNAL=str(int(signal.SIGKILL))) as process:
+        assert process.wait() == -signal.SIGKILL, process.stderr.read()
+    kept = Path("out/rounds.csv").read_bytes()
+    assert len(table("rounds.csv")) == 6
+    # As if the kill had come in the middle of writing a round.
+    Path("out/rounds.csv").write_bytes(kept + b"0,aligned,3,ok,0.0")
+    with Path("out/attempts.csv").open("a") as file:
+        file.write("0,aligned,3,0,0,used,2,0,1,0,0,0,0,0,0,16,\n0,aligned,3,1")
+
+    assert "after 6 of 10 rounds" in bench().err
+    assert Path("out/rounds.csv").read_bytes().startswith(kept)
+    assert_each_round_ran_once()
+    assert len(summary()["sessions"]) == 2
+
+
+def test_ctrl_c_keeps_the_finished_rounds_for_this_run_only(bench, monkeypatch, capsys):
+    monkeypatch.setenv("SIGNAL", str(int(signal.SIGINT)))
+    assert "6 of 10 rounds are kept" in bench(status=130).err
+    assert run(["report", "out"]) == 0
+    assert "This run is not finished" in capsys.readouterr().out
+
+    before = contents()
+    assert "seed was 0 and is now 1" in bench("seed=1", status=2).err
+    Path("x.csv").write_text("0,5")
+    assert "has changed since" in bench(status=2).err
+    assert contents() == before
+
+    Path("x.csv").write_text("0,0")
+    bench(file="out/experiment.toml")
+    assert_each_round_ran_once()
+
+
+def test_a_failed_cell_does_not_end_the_others_and_is_retried(bench, monkeypatch):
+    sweep = 'sweep.workload.loss=["lab_job.py:fragile", "lab_job.py:loss"]'
+    printed = bench(sweep, status=1)
+    assert "cell 0 stopped" in printed.err
+    assert "\\x1b[2Jluck" in printed.out
+    assert [cell["schemes"][1]["rounds"] for cell in summary()["cells"]] == [1, 5]
+    kept = table("rounds.csv")
+
+    monkeypatch.setenv("MENDED", "")
+    bench(sweep)
+    assert table("rounds.csv")[: len(kept)] == kept
+    for cell in summary()["cells"]:
+        assert [scheme["loss"] for scheme in cell["schemes"]] == pytest.approx([LOSSES[-1]] * 2)
+
+
+def test_a_function_that_fails_is_named_and_labels_stay_text_in_csv(bench):
+    labels = ["=SUM(A1)", '@a,"b"', "'quoted", "-1"]
+    schemes = ",".join(f'{{scheme="aligned", label={json.dumps(label)}}}' for label in labels)
+    bench(f"schemes=[{schemes}]", "workload.function=lab_job.py:broken", "rounds=2", "warmup=0")
+    rows = table("rounds.csv")
+    assert [row["scheme"] for row in rows[:4]] == [f"'{label}" for label in labels]
+    assert all("ZeroDivisionError" in row["detail"] for row in rows[4:])
+    found = [(s["label"], s["rounds"], s["failed"]) for s in summary()["cells"][0]["schemes"]]
+    assert found == [(label, 2, 1) for label in labels]
+
+
+def test_a_run_is_replaced_only_on_request_and_once_its_successor_can_start(bench, monkeypatch):
+    bench("rounds=1", "sweep.seed=1,2")
+    Path("out/notes.txt").write_text("mine")
+    before = contents()
+    assert "finished" in bench("rounds=1", "sweep.seed=1,2", status=2).err
+    assert "--overwrite" in bench(status=2).err
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "Pool", linsep.Pool)
+        bench(flags=["--overwrite", "--address", "no port"], status=2)
+    assert contents() == before
+
+    bench(flags=["--overwrite"])
+    assert_each_round_ran_once()
+    assert Path("out/notes.txt").read_text() == "mine"
+    assert not Path("out/trace-1.csv").exists()
+
+
+def test_other_peoples_files_and_a_run_in_progress_are_left_alone(bench):
+    Path("out").mkdir()
+    with filelock.FileLock("out/.lock"):
+        assert "another run is writing" in bench(flags=["--overwrite"], status=2).err
+    Path("out/report.html").write_text("mine")
+    assert "is no run folder" in bench(flags=["--overwrite"], status=2).err
+    assert Path("out/report.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize("mistake", ["--set ronds=3", "--address no-port:x", "--out x.csv"])
+def test_bad_input_leaves_nothing_behind(mistake, capsys):
+    before = set(Path().iterdir())
+    assert run(["bench", "quick", *mistake.split()]) == 2
+    printed = capsys.readouterr()
+    assert (printed.out, len(printed.err.splitlines())) == ("", 1)
+    assert set(Path().iterdir()) == before
+
+
+def test_a_dry_run_simulates_and_writes_nothing(capsys):
+    assert run(["bench", "quick", "--dry-run", "--json"]) == 0
+    (cell,) = json.loads(capsys.readouterr().out)["cells"]
+    means = {scheme["label"]: scheme["simulated_mean"] for scheme in cell["schemes"]}
+    assert [means["uncoded"], means["aligned"]] == pytest.approx([0.15 + 0.02, 2 * 0.02])
+    assert run(["bench", "quick", "--dry-run"]) == 0
+    assert "Nothing was run" in capsys.readouterr().out
+    assert not Path("runs").exists()
+
+
+def test_the_list_gives_files_that_can_be_copied(capsys):
+    assert run(["bench", "--list", "--json"]) == 0
+    listed = {entry["name"]: entry for entry in json.loads(capsys.readouterr().out)}
+    assert listed["bursts"]["title"] in Path(listed["bursts"]["file"]).read_text("utf-8")
