@@ -101,7 +101,7 @@ def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
 
 
 def is_number(cell: str) -> bool:
-    return cell.isdecimal() or bool(cell and spellings(cell))
+    return cell.isdecimal() or bool(cell and (_NUMBER["."].fullmatch(cell) or spellings(cell)))
 
 
 def is_missing(cell: str) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files.cells import key, listed
 from linsep.runtime._files.reader import check_no_total, counts_rows, read
-from linsep.runtime._files.source import PathLike
+from linsep.runtime._files.source import PathLike, within_memory
 from linsep.runtime._files.table import Table, exact_limit
 
 Shape = tuple[int, ...]
@@ -52,7 +52,8 @@ def read_dataset(path: PathLike, exact: bool = False) -> NDArray[Any]:
 
     With `exact`, whole numbers stay integers of any size.
     """
-    values, labels = _read(Path(path), exact, Labels(Path(path)))
+    with within_memory(path):
+        values, labels = _read(Path(path), exact, Labels(Path(path)))
     return values.squeeze() if labels else values
 
 
@@ -73,11 +74,13 @@ def read_datasets(
     tables: list[int] = []
     like = Labels(paths[0])
     for k, path in enumerate(paths):
-        values, labels = _read(path, exact, like, finite=summed)
-        if on_read:
-            on_read(k, values)
+        with within_memory(path):
+            values, labels = _read(path, exact, like, finite=summed)
+            if on_read:
+                on_read(k, values)
         kept = values if keep else None
         datasets.append(Dataset(path.absolute(), exact, like, values.shape, kept))
+        del values  # Or it would stay while the next file is read.
         if labels:
             tables.append(k)
             if like.columns is None and (labels.columns or like.rows is None):

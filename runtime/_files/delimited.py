@@ -21,6 +21,7 @@ from linsep.runtime._files.text import decoded
 
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
+_AS_ARRAY = "split it, or save it as .npy"
 _HINT = re.compile(r'"?sep ?= ?([^\w"])"?[,;\t ]*\n?', re.IGNORECASE)
 _COMMENT = re.compile(r" *#+( |\n|$)")
 _WRAPPING = "```", "\x1a"  # A Markdown fence, and the end of a file on DOS.
@@ -31,7 +32,7 @@ _HARDLY_TWO_NUMBERS = re.compile(r"[-−]0,.*|.*,0\d.*|[-+−]?\d{1,3},\d{7,}.*"
 
 def read_delimited(path: Path, file: BinaryIO, expected: Collection[str], exact: bool) -> Table:
     size = source.size_of(file)
-    source.check_size(path, size, source.MAX_TEXT_BYTES, "text", "split it, or save it as .npy")
+    source.check_size(path, size, source.MAX_TEXT_BYTES, "text", _AS_ARRAY)
     with decoded(path, file, expected) as text:
         hint = _HINT.fullmatch(text.readline(100))
         sample = [line[:_SAMPLE_CHARACTERS] for _, line in islice(_lines(text), _SAMPLE_LINES)]
@@ -68,6 +69,7 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], separator: str) -> Itera
 
     def feed() -> Iterator[str]:
         for number, line in lines:
+            source.check_size(path, len(line), source.MAX_LINE_BYTES, "one line", _AS_ARRAY)
             taken.append((number, line))
             bare = line.replace("\t", " ").strip() if separator == " " else line.rstrip(" \n")
             yield unicodedata.normalize("NFC", bare) + "\n"

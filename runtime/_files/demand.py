@@ -24,7 +24,11 @@ def read_demand(
     `names` are the dataset files. If the header or the row labels name them, the columns come
     in their order, and otherwise in the file's.
     """
-    datasets = [Path(name) for name in names or ()]
+    with source.within_memory(path):
+        return _read(path, [Path(name) for name in names or ()], exact)
+
+
+def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[Any]:
     aliases = _aliases(datasets)
     content = read(path, aliases, exact=exact)
     table = content if isinstance(content, Table) else as_table(path, np.atleast_2d(content))
@@ -46,7 +50,7 @@ def read_demand(
         values = table.matrix(exact=exact, finite=True)[[labels[k] for k in sorted(labels)]].T
     else:
         values = table.matrix(exact=exact, finite=True)
-        if names is not None:
+        if datasets:
             _check_by_position(table, values, datasets)
     return _exact(table, values) if exact else values
 

@@ -16,6 +16,7 @@ PathLike = str | os.PathLike[str]
 
 MIB = 2**20
 MAX_TEXT_BYTES = 1024 * MIB
+MAX_LINE_BYTES = 64 * MIB
 MAX_ARRAY_BYTES = 4096 * MIB
 MAX_WORKBOOK_BYTES = 256 * MIB
 MAX_SETTINGS_BYTES = 16 * MIB
@@ -91,7 +92,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def within_memory(path: Path) -> Iterator[None]:
+def within_memory(path: PathLike) -> Iterator[None]:
     try:
         yield
     except MemoryError:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError
 from linsep.runtime._files.reader import read_table
-from linsep.runtime._files.source import PathLike
+from linsep.runtime._files.source import PathLike, within_memory
 from linsep.runtime._files.table import Table
 
 _COLUMNS = "round", "worker", "seconds"
@@ -13,7 +13,11 @@ _COLUMNS = "round", "worker", "seconds"
 
 def read_trace(path: PathLike) -> NDArray[np.float64]:
     """Return seconds by round and worker, both in rising order. Infinity stands for a crash."""
-    table = read_table(path, _COLUMNS)
+    with within_memory(path):
+        return _by_round_and_worker(read_table(path, _COLUMNS))
+
+
+def _by_round_and_worker(table: Table) -> NDArray[np.float64]:
     if table.header is None and len(table.names) == len(_COLUMNS):
         raise InputError(f"{table.path} has no header; add a first line round,worker,seconds")
     rounds, round_of = np.unique(_whole(table, "round"), return_inverse=True)

@@ -25,7 +25,7 @@ cap = psutil.Process().memory_info().data + 400 * 2**20
 resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
 for path in sys.argv[1:]:
     try:
-        print(read_dataset(path).shape)
+        print(read_dataset(path, exact=True).shape)
     except InputError as error:
         print(error)
 """
@@ -65,15 +65,19 @@ def test_huge_files_are_refused_under_a_memory_cap(tmp_path):
     pq.write_table(pa.table({"a": repeated}), tmp_path / "words.parquet", store_schema=False)
     nothing = pa.nulls(10**6, pa.string())
     pq.write_table(pa.table({f"c{n}": nothing for n in range(70)}), tmp_path / "rows.parquet")
+    (tmp_path / "line.csv").write_text("1," * (2**25 + 1))
     paths = list(tmp_path.iterdir())
-    sparse(tmp_path / "allowed.npy", npy_header((2**28,)), 2**31)
+    # Within the limits, but too large to read, or else to turn into integers.
+    sparse(tmp_path / "2 GiB.npy", npy_header((2**28,)), 2**31)
+    sparse(tmp_path / "256 MiB.npy", npy_header((2**25,)), 2**28)
 
-    command = [sys.executable, "-c", CAPPED, *paths, tmp_path / "allowed.npy"]
-    *refusals, last = subprocess.check_output(command, text=True).splitlines()
+    command = [sys.executable, "-c", CAPPED, *paths, *tmp_path.glob("*B.npy")]
+    *refusals, one, other = subprocess.check_output(command, text=True).splitlines()
     for path, refusal in zip(paths, refusals, strict=True):
         assert refusal.startswith(str(path))
         assert "the limit of" in refusal
-    assert "does not fit in the memory" in last
+    assert "does not fit in the memory" in one
+    assert "does not fit in the memory" in other
 
 
 def test_one_string_that_fills_a_sheet_counts_each_time(tmp_path, monkeypatch):
