@@ -12,6 +12,8 @@ from linsep.coding._fields import Array
 
 # Noise is a typical error, and the worst of many symbols is a few times that.
 _MARGIN = 4.0
+# Each message's noise is itself a sample. Many average out, so only the largest counts again.
+_LARGEST = 3
 
 
 def error_estimate(noise: Array, demand: Array, sizes: Array | None) -> float:
@@ -23,7 +25,8 @@ def error_estimate(noise: Array, demand: Array, sizes: Array | None) -> float:
             terms = np.abs(demand * sizes)
             peaks = terms.max(axis=1, keepdims=True)  # Dividing by them keeps squares in range.
             errors, terms = noise * sizes / peaks, terms / peaks
-            squares = np.vecdot(errors, errors) / np.vecdot(terms, terms)
+            errors *= errors
+            squares = (errors.sum(axis=1) + _LARGEST * errors.max(axis=1)) / np.vecdot(terms, terms)
             worst = math.sqrt(squares.max(initial=0, where=peaks[:, 0] != 0))
     return _MARGIN * float(worst) if worst >= 0 else math.inf  # NaN fails the comparison.
 

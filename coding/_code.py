@@ -253,8 +253,8 @@ class Code:
         if self.field.exact:
             return DecodeError(f"{start} do not determine the result in {self.field.name}")
         remedy = "more replies or a larger tolerance may help"
-        if self._measures:
-            remedy += "; if messages differ hugely in size, so does scheme='rowwise'"
+        if self._measures and self.scheme != "rowwise":
+            remedy += ", or scheme='rowwise' if the messages differ hugely in size"
         return DecodeError(
             f"{start} give an estimated error of {error:.1e}, above the tolerance of "
             f"{self.tolerance:g}: {remedy}"

@@ -39,7 +39,7 @@ class Core(ABC):
         self.generator = generator
         self.demand = demand
         self.factors = factors
-        self.workers, self.rows, self.sub_messages, self.slots = generator.shape
+        self.workers, self.rows, self.sub_messages, self.slots = map(int, generator.shape)
 
     @abstractmethod
     def decoder(self, workers: Sequence[int]) -> Array | None:
@@ -189,4 +189,6 @@ def _by_svd(stacked: Array, wanted: Array, most: int) -> tuple[Array, Array, Arr
     if not np.abs(missed).max() < _USELESS:
         raise Undecodable
     target += missed @ inverse
-    return span, target, target @ span.T, left[:, rank:].T
+    parity = left[:, rank:].T
+    parity = parity - (parity @ stacked @ inverse) @ span.T  # The SVD leaves a few ulps of H·G.
+    return span, target, target @ span.T, parity

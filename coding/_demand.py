@@ -13,7 +13,7 @@ _FARTHEST = 2.0**200
 
 
 class Basis(NamedTuple):
-    """Rows taken from a demand, with demand = expand @ rows."""
+    """Rows to code in place of a demand, with demand = expand @ rows."""
 
     rows: Array
     expand: Array
@@ -48,8 +48,18 @@ def basis_of(field: Field, demand: Array) -> Basis:
     missed |= (used & ~near).any(axis=1)
     weights[missed] = 0
     (extra,) = missed.nonzero()
+    if len(kept) + len(extra) > np.count_nonzero(demand.any(axis=0)):
+        return messages_of(field, demand)
     alone = np.arange(len(demand))[:, None] == extra
     return Basis(demand[np.r_[kept, extra]], np.hstack([weights, alone]))
+
+
+def messages_of(field: Field, demand: Array) -> Basis:
+    """Return the basis that asks for each message in use by itself."""
+    (used,) = (demand != 0).any(axis=0).nonzero()
+    rows = field.zeros((len(used), demand.shape[1]))
+    rows[np.arange(len(used)), used] = 1
+    return Basis(rows, demand[:, used])
 
 
 def pivots(echelon: Array) -> Array:

@@ -71,6 +71,8 @@ def _aligned(problem: Problem) -> Iterator[Rung]:
         fitting = [fitting[step - 1] for step in dict.fromkeys(steps.tolist())]
     for order in range(1 + _OTHER_ORDERS):
         for sizes in fitting:
+            if order and sizes.demands == sizes.group * sizes.workers:
+                continue  # With all messages wanted, their order changes nothing.
             extra = sizes.demands - rank
             changes = [f"{extra} random row{'s' * (extra > 1)} added"] if extra else []
             changes += ["the datasets in another order"] if order else []

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -92,7 +91,7 @@ def _outline(demand: Any) -> tuple[int, int]:
     shape = getattr(demand, "shape", None)
     if shape is None and isinstance(demand, list | tuple | range) and demand:
         shape = (len(demand), len(demand[0])) if isinstance(demand[0], list) else (len(demand),)
-    if not isinstance(shape, Sized) or not shape:
+    if not isinstance(shape, tuple) or not shape:
         return 1, 1
     *rows, columns = shape
     return max(1, math.prod(rows)), max(1, columns)
@@ -122,7 +121,8 @@ def _climb(
     problem: Problem, rungs: list[Rung], tolerance: float, seed: int
 ) -> tuple[Rung, Design, Check, list[tuple[Rung, Failure]]]:
     """Return the first rung that passes, and those that failed before it."""
-    field, failed, spent = problem.field, [], 0
+    field, spent = problem.field, 0
+    failed: list[tuple[Rung, Failure]] = []
     small = field.order is not None and field.order < _LARGE_FIELD
     draws = _DRAWS_IN_SMALL_FIELD if small else 1 if field.exact else _DRAWS_OVER_REALS
     # A stream of its own: the demand may itself come from default_rng(seed).

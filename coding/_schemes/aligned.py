@@ -23,6 +23,9 @@ from linsep.coding._schemes import rowwise
 from linsep.coding._schemes.base import Padded, Problem, places_of, too_large
 from linsep.coding._sizes import Sizes
 
+_GRID = 2.0**20
+_RIDGE = 1e-13
+
 
 def build(problem: Problem, rng: np.random.Generator) -> Design:
     if problem.sizes.window <= 1:  # Nothing to align: coding each row apart meets the bound.
@@ -59,15 +62,32 @@ def _generator(field: Field, sizes: Sizes, demand: Array, rng: np.random.Generat
     for worker, block in enumerate(sent):
         held = places_of(sizes, worker, sizes.held)
         system = dependencies[..., held].reshape(-1, dependencies.shape[1] * len(held))
-        space = field.null_space(system[(system != 0).any(axis=1)])
+        system = system[(system != 0).any(axis=1)]
+        space = field.null_space(system)
         if plain or len(space) != rows:
             count = rows * pieces if plain else rows
             space = field.matmul(field.random((count, len(space)), rng), space).reshape(rows, -1)
             space = space if field.exact else field.row_basis(space)
         if len(space) < rows:
             raise Undecodable
+        if not (field.exact or plain):
+            space = _refined(space, system)
         block[..., held] = space.reshape(rows, pieces, len(held))
     return sent
+
+
+def _refined(space: Array, system: Array) -> Array:
+    """Move real null vectors onto the exact null space of `system`. No entry of either passes 1.
+
+    The dependencies are far from orthogonal, so a residual at rounding level leaves a vector well
+    outside the common subspace, and decoding magnifies that. The residual has to be more precise
+    than float64: the product of the leading bits is exact, and the rest is small.
+    """
+    high_system, high_space = (np.rint(each * _GRID) / _GRID for each in (system, space))
+    residual = high_system @ high_space.T
+    residual += high_system @ (space - high_space).T + (system - high_system) @ space.T
+    gram = system @ system.T + _RIDGE * np.eye(len(system))
+    return np.asarray(space - np.linalg.solve(gram, residual).T @ system)
 
 
 def _dependencies(field: Field, sizes: Sizes, demand: Array, rng: np.random.Generator) -> Array:

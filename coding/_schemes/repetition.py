@@ -14,7 +14,7 @@ from fractions import Fraction
 import numpy as np
 
 from linsep.coding._core import Core, LinearCore
-from linsep.coding._demand import Basis, basis_of
+from linsep.coding._demand import Basis, basis_of, messages_of
 from linsep.coding._design import Design, Layer, Quorum
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
@@ -65,11 +65,8 @@ def _share(problem: Problem, datasets: Array) -> Basis:
     """Return what a team sends: its part of the demand, or its messages if they are no more."""
     share = problem.demand[:, datasets]
     basis = basis_of(problem.field, share)
-    (used,) = (share != 0).any(axis=0).nonzero()
-    if len(basis.rows) >= max(2, len(used)):
-        picks = problem.field.zeros((len(used), len(datasets)))
-        picks[np.arange(len(used)), used] = 1
-        return Basis(picks, share[:, used])
+    if len(basis.rows) >= max(2, np.count_nonzero((share != 0).any(axis=0))):
+        return messages_of(problem.field, share)
     return basis
 
 

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::linsep
     [
         (10, 10, 8, 3, 3),
         (40, 40, 32, 4, 4),
+        (64, 64, 48, 8, 3),
         (100, 100, 90, 4, 2),
         (100, 100, 50, 1, 1),
         (200, 100, 90, 2, 3),
@@ -26,6 +27,7 @@ def test_accuracy_up_to_100_workers(sizes):
     demand, messages = rng.normal(size=(demands, datasets)), rng.normal(size=(datasets, 60))
     code = linsep.plan(demand, workers, responders, m)
     assert code.cost == linsep.costs(datasets, workers, responders, demands, m).optimal
+    assert "the cheapest candidate" in code.reason
     replies, expected = replies_of(code, messages), demand @ messages
     orders = [np.roll(np.arange(workers), first) for first in range(workers)]
     for order in orders + [rng.permutation(workers) for _ in range(50)]:
@@ -43,6 +45,17 @@ def test_many_demands_on_many_workers_stay_near_the_bound():
     assert code.reason.startswith("recovering every message")
     value = code.decode(replies_of(code, messages, range(54)))
     assert relative_error(value, demand, messages) <= 1e-9
+
+
+def test_the_estimate_holds_for_long_messages_at_their_peak():
+    rng = np.random.default_rng(0)
+    demand, signs = rng.integers(-9, 10, (4, 9)), rng.choice([-1, 1], (9, 40_000))
+    messages = signs * rng.integers(2**31, 2**32, (9, 1))
+    messages[0] *= 251
+    code, expected = linsep.plan(demand, 9, 7, 4), demand @ messages
+    terms = np.linalg.norm(demand * np.abs(messages[:, 0]), axis=1, keepdims=True)
+    for decoded in map(code.solve, every_set(code, messages)):
+        assert 0 < (np.abs(decoded.value - expected) / terms).max() <= decoded.error_estimate
 
 
 def odd_demand(rng, rows, columns):
@@ -102,6 +115,14 @@ def test_nearly_dependent_rows_are_not_taken_for_dependent():
     assert code.rank == 2
     value = code.decode(replies_of(code, [0, 0, 0, 1e17]))
     assert value == pytest.approx([0, 1])
+
+
+def test_many_badly_scaled_rows_cost_no_more_than_the_messages():
+    rng = np.random.default_rng(0)
+    demand = rng.normal(size=(300, 6)) * 10.0 ** rng.integers(-90, 90, (300, 6))
+    code, messages = linsep.plan(demand, 6, 5, 2), rng.normal(size=(6, 2))
+    assert (code.rank, code.cost) == (6, 6)
+    assert relative_error(code.decode(replies_of(code, messages)), demand, messages) < 1e-10
 
 
 def test_a_small_message_is_not_drowned_by_large_ones():
