@@ -47,7 +47,7 @@ class RidgeFits:
 
     l2: float
 
-    def __call__(self, x: object, grams: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __call__(self, x: object, grams: NDArray[np.float64]) -> NDArray[Any]:
         penalty = self.l2 * np.eye(grams.shape[1] - 1)
         penalty[-1, -1] = 0
         return np.linalg.solve(grams[:, :-1, :-1] + penalty, grams[:, :-1, -1:])[..., 0]

@@ -85,7 +85,7 @@ def without_rows(table: Table, missing: dict[int, NDArray[np.bool_]]) -> Table:
         if not len(kept):
             raise InputError(message)
         warn(message)
-    return replace(table, cells=table.cells[kept], lines=[table.lines[row] for row in kept])
+    return replace(table, cells=table.cells[kept], lines=np.asarray(table.lines)[kept].tolist())
 
 
 def warn_of_near_twins(column: str, names: list[str]) -> None:
