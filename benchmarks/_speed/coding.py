@@ -27,7 +27,7 @@ _BLAS = "float64 BLAS"
 
 
 class Case(NamedTuple):
-    """A code with a random demand. Each has dense matrices, so that we skip no zeros."""
+    """A code with a random demand. None has blocks of zeros for us to skip."""
 
     datasets: int
     workers: int

@@ -12,7 +12,7 @@ from linsep.coding._fields import inputs, scaling
 from linsep.coding._fields.base import SLAB, Array, Binding
 from linsep.coding._fields.kernels.calls import Kernels
 from linsep.coding._fields.prime import MERSENNE, PrimeField
-from linsep.coding._fields.real import FLOATS, RealField, real_numbers, real_symbols
+from linsep.coding._fields.real import FloatMessages, RealField
 
 _LEAST_BOUND, _GREATEST_BOUND = 1e-100, 1e100
 
@@ -45,7 +45,7 @@ class FixedPoint:
         object.__setattr__(self, "bound", float(bound))
 
 
-class FixedPointField(PrimeField):
+class FixedPointField(FloatMessages, PrimeField):
     """The prime field, with floats at both ends. Until `bind`, it is fitted to the demand [1]."""
 
     def __init__(self, bound: float):
@@ -79,19 +79,9 @@ class FixedPointField(PrimeField):
         self._kernels = Kernels("mersenne", MERSENNE, self.dtype, (fit.scale, self.bound))
         return self._narrow(fit.weights)
 
-    @property
-    def _sources(self) -> tuple[np.dtype[Any], ...]:
-        return FLOATS
-
-    def _numbers(self, values: object, name: str) -> Array:
-        return real_numbers(values, name)
-
-    def _symbols(self, numbers: Array, name: str) -> Array:
-        return real_symbols(numbers, name)
-
     def _examine(self, numbers: Array, name: str) -> None:
         floats = inputs.floats(numbers, name)
-        inputs.require_finite(floats, name)
+        super()._examine(floats, name)
         if (past := np.abs(floats) > self.bound).any():
             rule = f"values within the fixed-point bound of ±{self.name.partition('=')[2]}"
             inputs.refuse(name, rule, floats, past)

@@ -10,15 +10,37 @@ from linsep.coding._fields import bulk, inputs
 from linsep.coding._fields.base import SLAB, Array, Field, RefusedError
 from linsep.coding._fields.kernels.calls import Kernels
 
-FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
-_KERNELS = Kernels("real", 0, FLOATS[0])
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+_KERNELS = Kernels("real", 0, _FLOATS[0])
 # A singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-13
 # A system is solved if each column's residual is below this share of its right side.
 _SOLVE_TOLERANCE = 1e-8
 
 
-class RealField(Field):
+class FloatMessages(Field):
+    """What the fields that carry real numbers share: how they read a message."""
+
+    @property
+    def _sources(self) -> tuple[np.dtype[Any], ...]:
+        return _FLOATS
+
+    def _numbers(self, values: object, name: str) -> Array:
+        if field := inputs.galois_class(values):
+            raise InputError(
+                f"{name} must hold real numbers, got elements of {field.name}: "
+                "pass that class as the field"
+            )
+        return inputs.numeric(values, name)
+
+    def _symbols(self, numbers: Array, name: str) -> Array:
+        return (numbers if numbers.dtype in _FLOATS else inputs.floats(numbers, name)).ravel()
+
+    def _examine(self, numbers: Array, name: str) -> None:
+        inputs.require_finite(inputs.floats(numbers, name), name)
+
+
+class RealField(FloatMessages):
     """Linear algebra by SVD. Short messages are stacked for BLAS; only long ones load a kernel."""
 
     name = "real"
@@ -27,7 +49,7 @@ class RealField(Field):
     dtype = np.dtype(np.float64)
 
     def matrix(self, values: object, name: str) -> Array:
-        matrix = inputs.floats(inputs.as_matrix(real_numbers(values, name), name), name)
+        matrix = inputs.floats(inputs.as_matrix(self._numbers(values, name), name), name)
         inputs.require_finite(matrix, name)
         return matrix.copy()
 
@@ -88,16 +110,6 @@ class RealField(Field):
                 "the result is not finite: it overflows float64, or a reply is damaged"
             ) from None
 
-    @property
-    def _sources(self) -> tuple[np.dtype[Any], ...]:
-        return FLOATS
-
-    def _numbers(self, values: object, name: str) -> Array:
-        return real_numbers(values, name)
-
-    def _symbols(self, numbers: Array, name: str) -> Array:
-        return real_symbols(numbers, name)
-
     def _encode(
         self, coefficients: Array, messages: list[Array], width: int, sizes: Array | None
     ) -> Array:
@@ -110,23 +122,6 @@ class RealField(Field):
             np.maximum(sizes, np.abs(padded).max(axis=1, initial=0), out=sizes)
         stacked = padded.reshape(len(messages), pieces, width).swapaxes(0, 1)
         return _finite_product(coefficients, stacked.reshape(coefficients.shape[1], width))
-
-    def _examine(self, numbers: Array, name: str) -> None:
-        inputs.require_finite(inputs.floats(numbers, name), name)
-
-
-def real_symbols(numbers: Array, name: str) -> Array:
-    return (numbers if numbers.dtype in FLOATS else inputs.floats(numbers, name)).ravel()
-
-
-def real_numbers(values: object, name: str) -> Array:
-    """Read numbers, refusing elements of a finite field."""
-    if field := inputs.galois_class(values):
-        raise InputError(
-            f"{name} must hold real numbers, got elements of {field.name}: "
-            "pass that class as the field"
-        )
-    return inputs.numeric(values, name)
 
 
 def _finite_product(a: Array, b: Array, out: Array | None = None) -> Array:

@@ -65,7 +65,7 @@ def _share(problem: Problem, datasets: Array) -> Basis:
     """Return what a team sends: its part of the demand, or its messages if they are no more."""
     share = problem.demand[:, datasets]
     basis = basis_of(problem.field, share)
-    if len(basis.rows) >= max(2, np.count_nonzero((share != 0).any(axis=0))):
+    if len(basis.rows) >= max(2, int((share != 0).any(axis=0).sum())):
         return messages_of(problem.field, share)
     return basis
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from linsep.coding._fields import resolve_field
+from linsep.coding._fields.finite import _galois_class
 
 # Every kernel family at each width, with and without spare bits, and the fields that have none.
 ORDERS = "2 251 65537 2^31-1 2^32-5 2^64-59 2^127-1 2^4 2^8 2^16 2^64 2^65 3^5 257^2"
@@ -90,3 +91,21 @@ def run():
         return code.decode({n: code.encode(n, dict(enumerate(messages))) for n in workers})
 
     return decoded
+
+
+@pytest.fixture
+def gf():
+    """Return galois classes that compile nothing. They are shared, so their settings go back."""
+    import galois
+
+    made = []
+
+    def make(order, **options):
+        made.append(galois.GF(order, compile="python-calculate", **options))
+        return made[-1]
+
+    yield make
+    for array in made:
+        array.compile("auto")
+        array.repr("int")
+    _galois_class.cache_clear()

@@ -8,7 +8,6 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
-import galois
 import pytest
 
 import linsep
@@ -98,9 +97,9 @@ def test_a_worker_over_the_reals_imports_no_compiler():
     assert imports("real") == set()
 
 
-def test_only_the_first_worker_compiles_and_none_imports_galois(tmp_path):
+def test_only_the_first_worker_compiles_and_none_imports_galois(gf, tmp_path):
     fields, cache = (
-        (2**31 - 1, galois.GF(2**8, compile="python-calculate")),
+        (2**31 - 1, gf(2**8)),
         {"XDG_CACHE_HOME": str(tmp_path)},
     )
     assert imports(*fields, **cache) == {"llvmlite", "programs"}

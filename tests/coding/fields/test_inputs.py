@@ -4,7 +4,6 @@ import pickle
 from decimal import Decimal
 from fractions import Fraction
 
-import galois
 import numpy as np
 import pytest
 
@@ -101,10 +100,6 @@ def test_numbers_that_would_change_are_refused(field, message, cause):
         code.encode(0, {0: message})
 
 
-def gf(order, **options):
-    return galois.GF(order, compile="python-calculate", **options)
-
-
 @pytest.mark.parametrize(
     ("order", "options"),
     [
@@ -117,7 +112,7 @@ def gf(order, **options):
     ],
 )
 @pytest.mark.parametrize("by_class", [True, False])
-def test_galois_arrays_go_in_and_come_out(run, order, options, by_class):
+def test_galois_arrays_go_in_and_come_out(gf, run, order, options, by_class):
     array = gf(order, **options, verify=False)
     demand, messages = array.Random((2, 4), seed=1), array.Random((4, 5), seed=2)
     if options and not by_class:
@@ -130,12 +125,12 @@ def test_galois_arrays_go_in_and_come_out(run, order, options, by_class):
 
 
 @pytest.mark.parametrize("field", ["real", "fixed:bound=300", P, 2**16])
-def test_elements_of_another_field_are_refused(field):
+def test_elements_of_another_field_are_refused(gf, field):
     with pytest.raises(InputError, match=r"GF\(2\^8\)"):
         linsep.plan([1], 1, field=field).encode(0, {0: gf(2**8)([1, 2])})
 
 
-def test_a_result_from_another_process_keeps_the_settings_of_the_class():
+def test_a_result_from_another_process_keeps_the_settings_of_the_class(gf):
     """galois gives a class the settings that any of its unpickled arrays had."""
     array = gf(13, repr="power")
     field = pickle.loads(pickle.dumps(resolve_field(array)))
