@@ -1,0 +1,25 @@
+"""Takes the two pictures of a report. Needs playwright and Chromium.
+
+linsep bench quick --set rounds=100 && python docs/images/report.py runs/quick
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+HERE = Path(__file__).parent
+WIDTH = 1040
+
+with sync_playwright() as driver:
+    browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+    page = browser.new_page(viewport={"width": WIDTH, "height": 800})
+    page.goto(Path(sys.argv[1], "report.html").resolve().as_uri())
+    lanes, costs = (
+        page.get_by_role("heading", name=name).first.evaluate("heading => heading.offsetTop")
+        for name in ("Inside a round", "What it costs")
+    )
+    for name, top, bottom in ("report", 20, lanes), ("report-lanes", lanes - 16, costs):
+        clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top - 16}
+        page.screenshot(path=HERE / f"{name}.png", full_page=True, clip=clip)
