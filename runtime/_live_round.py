@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from linsep.coding._errors import ComputeError, DecodeError, RoundError, RoundTimeoutError
 from linsep.runtime._emulation import SharedLink
 from linsep.runtime._fingerprints import compare
-from linsep.runtime._protocol import MOST_CALLS, Answer, Failure, Injection, Job, Order
+from linsep.runtime._protocol import Answer, Failure, Injection, Job, Order
 from linsep.runtime._records import Attempt, Record, State
 from linsep.runtime._roster import Arrival, Roster, straggling
 from linsep.runtime._round import Decode, GiveUp, Round
@@ -246,4 +246,4 @@ class LiveRound:
             return "is in an injected wait"
         if any(waiting[1] == worker for waiting in self._on_link):
             return "has its reply on the emulated link"
-        return self._roster.seats[worker].why_missing(self.job_number, MOST_CALLS)
+        return self._roster.seats[worker].why_missing(self.job_number)

@@ -14,7 +14,6 @@ import ray
 from linsep.coding._errors import ClusterError, ComputeError, LinsepError, RoundError
 from linsep.runtime._live_round import LiveRound
 from linsep.runtime._protocol import (
-    MOST_CALLS,
     Answer,
     Identity,
     Job,
@@ -62,7 +61,7 @@ class Master:
         with self._turn:
             self._jobs[number] = job, code
             self._roster.add_job(number, [_share(job, code, n) for n in range(code.workers)])
-        code.field.warm()
+        code.field.warm(decoding=True)
 
     def await_job(self, number: int, request: int, timeout: float) -> Outcome:
         """Wait until the workers have loaded a job."""
@@ -88,7 +87,7 @@ class Master:
 
     def _not_ready(self, job: int, missing: list[Seat], timeout: float, enough: bool) -> Outcome:
         names = ", ".join(str(seat.worker) for seat in missing)
-        why = f"worker {missing[0].worker} {missing[0].why_missing(job, MOST_CALLS)}"
+        why = f"worker {missing[0].worker} {missing[0].why_missing(job)}"
         if enough:
             self._roster.warn(job, f"the pool opens without workers {names}: {why}")
             return self._outcome(job)

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
@@ -50,7 +50,7 @@ class Pool:
     def __init__(
         self,
         code: "Code",
-        datasets: Sequence[Any],
+        datasets: Iterable[Any],
         compute: check.Compute | Sequence[check.Compute] | None = None,
         delay: Spec = None,
         address: str | None = None,
@@ -146,7 +146,8 @@ class Pool:
             if outcome.error is None:
                 # A large value is a view of Ray's store, which would be read-only and pin it.
                 value = outcome.value if outcome.value.flags.writeable else outcome.value.copy()
-                fields = vars(outcome.records[0]) | {"seconds": time.perf_counter() - start}
+                fields = vars(outcome.records[0]).copy()
+                fields["seconds"] = time.perf_counter() - start
                 self._records.append(Record(**fields))
         outcome.deliver()
         return Result(**fields, value=value)

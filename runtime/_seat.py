@@ -34,7 +34,7 @@ class Seat:
     """Troubles in a row. Each doubles the pause before the next try."""
     rest_until: float = 0.0
 
-    def why_missing(self, job: int, most_calls: int) -> str:
+    def why_missing(self, job: int) -> str:
         if job in self.load_failures:
             return self.load_failures[job].summary
         if self.trouble:
@@ -43,6 +43,4 @@ class Seat:
             return "has not started: no node has room for it, or it is slow to start"
         if job not in self.loaded:
             return "is still loading its datasets"
-        if self.calls >= most_calls:
-            return f"has not answered its last {most_calls} calls: frozen or cut off"
         return "has not answered: slow, frozen or cut off"

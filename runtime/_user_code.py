@@ -135,7 +135,7 @@ def _modules_in(folder: Path, package: str = "") -> Iterator[tuple[str, Path]]:
             yield from _modules_in(path, f"{package}{path.stem}.")
 
 
-class _Finder(MetaPathFinder, SourceLoader):
+class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]
     """Imports from the sources that were sent, ahead of any older copy on this node."""
 
     def __init__(self) -> None:

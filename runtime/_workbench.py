@@ -121,13 +121,13 @@ class Workbench:
                 return self._compute(k, round, x)
             raise TaskError(blame(k, f"computing dataset {k}", error)) from None
         try:  # Python's numbers and lists: NumPy alone might take large integers through floats.
-            return self._field.symbols(message, k).reshape(np.shape(message))
+            return np.asarray(self._field.symbols(message, k).reshape(np.shape(message)))
         except InputError as error:
             raise TaskError(Failure(k, str(error))) from None
 
     def _check(self, k: int, message: NDArray[Any]) -> Fingerprint:
         try:
-            symbols = self._field.symbols(message, k)
+            symbols = self._field.elements(message, k)
         except InputError as error:
             raise TaskError(Failure(k, str(error))) from None
         result = fingerprint(message, symbols, exact=self._field.exact)

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ import linsep
 
 # Tests never join a cluster that the environment happens to name.
 os.environ.pop("RAY_ADDRESS", None)
+# A shell's background jobs ignore Ctrl-C, and the programs under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -166,7 +166,7 @@ def _plain_marks(axis: Axis, low: float, high: float) -> None:
 
 def _thinned(count: int) -> NDArray[np.int64]:
     """Return indices from 0 to `count` - 1, evenly spaced on a logarithmic axis."""
-    return np.unique(np.geomspace(1, count, _MOST_POINTS).round().astype(int)) - 1
+    return np.unique(np.geomspace(1, count, _MOST_POINTS).round().astype(np.int64) - 1)
 
 
 def _svg(axes: Axes) -> Markup:

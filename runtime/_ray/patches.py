@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from ray._private import ray_constants, worker
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 _MANY_WORKERS = "PYTHON worker processes have been started"
 
@@ -68,4 +68,4 @@ def _unwind(number: int, frame: object) -> None:
 def _print_to_stderr(data: dict[str, Any], ignore_prefix: bool) -> None:
     """Keep what workers print off standard output, which belongs to the program's results."""
     lines = [line for line in data["lines"] if _MANY_WORKERS not in line]
-    worker.print_worker_logs({**data, "lines": lines}, sys.stderr, ignore_prefix)
+    worker.print_worker_logs(data | dict[str, Any](lines=lines), sys.stderr, ignore_prefix)

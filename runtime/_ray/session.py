@@ -9,7 +9,6 @@ from contextlib import ExitStack, contextmanager
 from typing import Literal
 
 import ray
-from ray._private import worker
 
 from linsep.coding._errors import InputError
 from linsep.runtime._ray import join, local, patches
@@ -93,7 +92,7 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
 
 
 def _check_same_cluster(address: str | None) -> None:
-    current = worker.global_worker.node.gcs_address
+    current = ray.get_runtime_context().gcs_address or ""
     if address in (None, "auto", current, _session and (_session.address or "local")):
         return
     if address == "local" or not join.same_head(str(address), current):

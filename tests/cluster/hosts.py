@@ -31,7 +31,7 @@ def why_not():
 
 
 def isolated(*arguments):
-    """Return the command that runs Python with no network but its own. All it starts ends with it."""
+    """Return a command that runs Python in a network of its own. All it starts ends with it."""
     # The shell is the namespace's first process, and collects the orphans of killed nodes.
     return [*UNSHARE, "--net", "sh", "-c", '"$@"; exit $?', "sh", sys.executable, *arguments]
 

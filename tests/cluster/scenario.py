@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import threading
@@ -31,7 +32,7 @@ def commands(cluster):
     (cluster.private / "f.py").write_text(
         "def f(dataset, x):\n    from sibling import twice\n    return twice(dataset)\n"
     )
-    job = "linsep run --data data --function f.py:f --workers 4 --responders 3".split()
+    job = shlex.split("linsep run --data data --function f.py:f --workers 4 --responders 3")
     joining = [*job, "--address", ADDRESS, "--out", "sum.npy"]
     seen = {
         "wrong token": command(*joining, RAY_AUTH_TOKEN="0" * 64),
@@ -40,7 +41,7 @@ def commands(cluster):
         "run": command(*joining, "--cpus", "1"),
     }
     seen["value"] = np.load("sum.npy").tolist()
-    submit = "ray job submit --address http://127.0.0.1:8265 --working-dir . --".split()
+    submit = shlex.split("ray job submit --address http://127.0.0.1:8265 --working-dir . --")
     seen["submit"] = command(*submit, *job, "--out", cluster.private / "submitted.npy")
     seen["submitted value"] = np.load("submitted.npy").tolist()
     return seen
