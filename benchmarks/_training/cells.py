@@ -4,6 +4,7 @@ import re
 import shlex
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -43,10 +44,17 @@ def categories(table: Table, column: int) -> Categories:
 
 
 def match(names: Sequence[str], known: Sequence[str]) -> NDArray[np.intp]:
-    """Return each name's index into `known`, or -1. A file of numbers alone turns 007 into 7."""
+    """Return each name's index into `known`, or -1.
+
+    A file of numbers alone turns 007 into 7, and Excel turns True into TRUE.
+    """
     by_name = {name: index for index, name in enumerate(known)}
     by_value = {_value(name): index for index, name in enumerate(known)}
-    return np.array([by_name.get(name, by_value.get(_value(name), -1)) for name in names])
+    twins = Counter(map(key, known))
+    by_key = {key(name): index for index, name in enumerate(known) if twins[key(name)] == 1}
+    return np.array(
+        [by_name.get(name, by_value.get(_value(name), by_key.get(key(name), -1))) for name in names]
+    )
 
 
 def holes(table: Table, column: int, *, only_empty: bool = False) -> NDArray[np.bool_]:

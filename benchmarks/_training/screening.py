@@ -51,7 +51,8 @@ def content(table: Table, column: int) -> Content:
 
 def with_way_out(error: InputError, name: str) -> InputError:
     """Add to an error about a column's numbers that they may not be meant as numbers."""
-    return InputError(f"{error}; if it holds labels, use {cells.flag('categorical', name)}")
+    ways = f"{cells.flag('categorical', name)} or {cells.flag('drop', name)}"
+    return InputError(f"{error}; if it holds labels, use {ways}")
 
 
 def _mostly(test: Callable[[str], bool], texts: list[str]) -> bool:

@@ -11,7 +11,7 @@ from linsep.benchmarks._workloads.base import Settings, Workload
 from linsep.benchmarks._workloads.numbers import arithmetic, carries_floats
 from linsep.coding._errors import ComputeError, InputError
 from linsep.coding._fields import Array, Field
-from linsep.runtime._files import find_datasets, read_dataset, read_demand
+from linsep.runtime._files import find_datasets, read_dataset, read_datasets, read_demand
 from linsep.runtime._rng import seeded
 from linsep.runtime._user_code import load_function
 
@@ -37,7 +37,7 @@ class Function(Settings):
         compute, numbers = load(self.function), arithmetic(field)
         exact = not carries_floats(field)
         files = self._files(datasets, base)
-        parts = [read_dataset(file, exact=exact) for file in files] if files else range(datasets)
+        parts = [part.read() for part in read_datasets(files, exact)] if files else range(datasets)
         rows: object = [1] * datasets
         if self.demand is not None:
             rows = read_demand(base / self.demand, files, exact=exact)

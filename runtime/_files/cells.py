@@ -9,6 +9,10 @@ from typing import Literal
 Mark = Literal[".", ","]
 """A decimal mark."""
 
+COMMENT = re.compile(r" *#+( (?!of )|\n|$)")  # "# of rooms" is a name.
+MIDNIGHT = " 00:00:00"
+"""What typed formats add to a date, and text does not."""
+
 _SPACERS = "\u00a0\u202f\u2009'’"
 _PLAIN = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # Full-width forms.
@@ -30,7 +34,6 @@ _DAMAGED = re.compile(
     re.VERBOSE,
 )
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
-_MEASURE = re.compile(r"([$€£¥]?)[-+−]?\d[\d.,]*+ ?(\D{0,12})")
 
 
 def _number(mark: str, grouping: str) -> re.Pattern[str]:
@@ -114,13 +117,6 @@ def is_name(cell: str) -> bool:
     if is_number(cell) or is_missing(cell) or cell.startswith("="):
         return False
     return not _DAMAGED.fullmatch(cell.lower()) or bool(_DATE.fullmatch(cell))
-
-
-def share_a_unit(cells: Iterable[str]) -> bool:
-    """Tell whether the cells are several different numbers with one unit, such as 5 kg or $5."""
-    matches = [_MEASURE.fullmatch(cell) for cell in set(cells)]
-    units = {match and match.groups() for match in matches}
-    return len(matches) > 2 and len(units) == 1 and None not in units
 
 
 def counts_from(cells: Sequence[str]) -> int | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files.cells import key, listed
-from linsep.runtime._files.reader import check_no_total, counts_rows, read
+from linsep.runtime._files.reader import check_no_total, counts_rows, read, warn_of_sums
 from linsep.runtime._files.source import PathLike, within_memory
 from linsep.runtime._files.table import Table, exact_limit
 
@@ -124,19 +124,31 @@ def _read(
         return _exact(path, content) if exact else content, None
 
     check_no_total(content)
+    while content.indexed and content.cells.shape[1] > 1:
+        content = content.with_labels()
     if content.cells.shape[1] > 1 and content.holds_names(0):
         content = content.with_labels()
-    elif key(content.names[0]) in ("id", "idx", "no", "nr") and counts_rows(content):
-        message = (
-            f"{path}: the column {content.names[0]!r} is read as data; name it 'index' if it "
-            "only numbers the rows"
-        )
-        warnings.warn(message, LinsepWarning, stacklevel=3)
+    else:
+        _warn_of_index(content)
     values = content.matrix(exact=exact, finite=finite)
+    warn_of_sums(content, values)
     values = values[_order("rows", path, content.labels, like.path, like.rows)]
     values = values[:, _order("columns", path, content.header, like.path, like.columns)]
     values = np.asarray(_exact(path, values) if exact else values, order="C")
     return values, Labels(path, content.header, content.labels)
+
+
+def _warn_of_index(table: Table) -> None:
+    """Speak up if a first column that is read as data may only number the rows."""
+    if table.header:
+        doubtful = key(table.header[0]) in ("id", "idx", "no", "nr")
+        column, way_out = f"the column {table.header[0]!r}", "name it 'index'"
+    else:
+        doubtful = len(table) > 4 and len(table.names) > 1 and table.cells[0, 0] in (0, "0")
+        column, way_out = "the first column", "add a header that names it 'index'"
+    if doubtful and counts_rows(table):
+        message = f"{table.path}: {column} is read as data; {way_out} if it only numbers the rows"
+        warnings.warn(message, LinsepWarning, stacklevel=4)
 
 
 def _order(

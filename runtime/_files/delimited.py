@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from array import array
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -14,8 +14,9 @@ import numpy as np
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
-from linsep.runtime._files.cells import is_name, is_number
-from linsep.runtime._files.layout import Layout, Row, find_layout, gather, take_head
+from linsep.runtime._files.cells import COMMENT, is_name, is_number, key
+from linsep.runtime._files.layout import Layout, find_layout, gather, take_head
+from linsep.runtime._files.rows import Expected, Row
 from linsep.runtime._files.table import Table, exact_limit
 from linsep.runtime._files.text import decoded
 
@@ -23,23 +24,23 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
 _AS_ARRAY = "split it, or save it as .npy"
 _HINT = re.compile(r'"?sep ?= ?([^\w"])"?[,;\t ]*\n?', re.IGNORECASE)
-_COMMENT = re.compile(r" *#+( |\n|$)")
 _WRAPPING = "```", "\x1a"  # A Markdown fence, and the end of a file on DOS.
-_ALIGNED = re.compile(r"\d\s+[-+−]?\d|\S\s\s+\S")
+_GAP = re.compile(r"\S\s\s+[-+−]?\d+$")
+_THOUSANDS = re.compile(r"[-+−]?\d{1,3}( \d{3})+([.,]\d+)?")
 _SPLIT_NUMBER = re.compile(r"[-+−]?\d+(\.\d{3})*(,\d+([eE][-+]?\d+)?)?")
 _HARDLY_TWO_NUMBERS = re.compile(r"[-−]0,.*|.*,0\d.*|[-+−]?\d{1,3},\d{7,}.*")
 
 
-def read_delimited(path: Path, file: BinaryIO, expected: Collection[str], exact: bool) -> Table:
+def read_delimited(path: Path, file: BinaryIO, expected: Expected, exact: bool) -> Table:
     size = source.size_of(file)
     source.check_size(path, size, source.MAX_TEXT_BYTES, "text", _AS_ARRAY)
-    with decoded(path, file, expected) as text:
+    with decoded(path, file, expected.keys) as text:
         hint = _HINT.fullmatch(text.readline(100))
         sample = [line[:_SAMPLE_CHARACTERS] for _, line in islice(_lines(text), _SAMPLE_LINES)]
-        separator = hint[1] if hint else _separator(sample)
-        head = take_head(_rows(path, _lines(text), separator))
+        separator = hint[1] if hint else _separator(sample, expected.keys)
+        head = take_head(_rows(path, text, separator))
         if separator == "," and not hint:
-            _check_commas(path, head, sample, may_be_decimals=not exact and not expected)
+            _check_commas(path, head, sample, may_be_decimals=not exact and not expected.keys)
         layout = find_layout(path, head, expected, spaced=separator == " ")
         if layout.header is None:
             layout = layout._replace(header=_commented_header(text, layout, separator))
@@ -47,7 +48,7 @@ def read_delimited(path: Path, file: BinaryIO, expected: Collection[str], exact:
         following = next(_lines(text, head[-1].line + 1), None)
         if following and (table := _read_clean(path, text, layout, separator, exact)):
             return table
-        rest = _rows(path, _lines(text, head[-1].line), separator)
+        rest = _rows(path, text, separator, head[-1].line)
         next(rest)
         return gather(
             path, layout, chain(layout.data, rest), "semicolons" if separator == ";" else "text"
@@ -58,17 +59,24 @@ def _lines(text: TextIO, start: int = 1) -> Iterator[tuple[int, str]]:
     """Yield the numbered lines from `start` on, without blank ones and comments."""
     text.seek(0)
     for number, line in enumerate(islice(text, start - 1, None), start):
-        if line.isspace() or line.startswith(_WRAPPING) or ("#" in line and _COMMENT.match(line)):
-            continue
-        if number > 1 or not _HINT.fullmatch(line):
+        if not _is_passed_over(number, line):
             yield number, line
 
 
-def _rows(path: Path, lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _is_passed_over(number: int, line: str) -> bool:
+    if line.isspace() or line.startswith(_WRAPPING) or ("#" in line and COMMENT.match(line)):
+        return True
+    return number == 1 and bool(_HINT.fullmatch(line))
+
+
+def _rows(path: Path, text: TextIO, separator: str, start: int = 1) -> Iterator[Row]:
     taken: list[tuple[int, str]] = []
 
     def feed() -> Iterator[str]:
-        for number, line in lines:
+        text.seek(0)
+        for number, line in enumerate(islice(text, start - 1, None), start):
+            if not taken and _is_passed_over(number, line):  # Inside quotes, any line is text.
+                continue
             source.check_size(path, len(line), source.MAX_LINE_BYTES, "one line", _AS_ARRAY)
             taken.append((number, line))
             bare = line.replace("\t", " ").strip() if separator == " " else line.rstrip(" \n")
@@ -91,11 +99,11 @@ def _rows(path: Path, lines: Iterable[tuple[int, str]], separator: str) -> Itera
 
 def _split(line: str, separator: str) -> list[str]:
     line = line.replace("\t", " ") if separator == " " else line
-    cells = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True), [])
+    cells = next(csv.reader([line.strip(" \n")], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
 
 
-def _separator(sample: list[str]) -> str:
+def _separator(sample: list[str], keys: Collection[str]) -> str:
     """Return the separator that makes numbers of the most text. csv.Sniffer cannot see that."""
 
     def merit(separator: str) -> int:
@@ -108,14 +116,27 @@ def _separator(sample: list[str]) -> str:
 
     merits = {s: merit(s) for s in "\t;,| " if any(s in line.strip() for line in sample)}
     best = max(merits, key=merits.__getitem__, default=",")
-    if not merits.get(best):
-        return ","
-    if best == " " and merits.get(","):
-        # "Site 1,5" is a label and a number, but "1,5 2,5" is two decimals.
-        cells = (cell for line in sample for cell in _split(line, ","))
-        if not any(map(_ALIGNED.search, cells)):
-            return ","
-    return best
+    if best != " " and merits.get(best):
+        return best
+    # Words and numbers within cells make spaces look good, and a table may have no numbers.
+    for other in sorted(merits.keys() - {" "}, key=lambda s: (-merits[s], "\t;,|".index(s))):
+        rows = [row for line in sample if len(row := _split(line, other)) > 1]
+        aligned = sum(_has_aligned(row, other) for row in rows)
+        named = any(key(cell) in keys for row in rows[:5] for cell in row)
+        is_usual = 2 * len(rows) >= len(sample) and 2 * aligned < len(rows)
+        if is_usual and (merits[other] or named or other == "\t"):
+            return other
+    return best if merits.get(best) else ","
+
+
+def _has_aligned(cells: list[str], separator: str) -> bool:
+    """Tell whether spaces part numbers in a cell. "Site 1,5" has none, but "1,5 2,5" has."""
+    for cell in cells:
+        if len(words := cell.split()) < 2 or (separator != "," and _THOUSANDS.fullmatch(cell)):
+            continue
+        if all(map(is_number, words)) or (separator == "," and _GAP.search(cell)):
+            return True
+    return False
 
 
 def _check_commas(path: Path, head: list[Row], sample: list[str], *, may_be_decimals: bool) -> None:
@@ -146,7 +167,7 @@ def _commented_header(text: TextIO, layout: Layout, separator: str) -> tuple[str
     text.seek(0)
     before = layout.data[0].line - 2
     line = next(islice(text, before, None)) if before >= 0 else ""
-    if not _COMMENT.match(line) or len(line) > csv.field_size_limit():
+    if not COMMENT.match(line) or len(line) > csv.field_size_limit():
         return None
     names = _split(line.lstrip(" #"), separator)
     return tuple(names) if len(names) == layout.width and all(map(is_name, names)) else None

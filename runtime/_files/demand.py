@@ -13,6 +13,7 @@ from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
 from linsep.runtime._files.cells import is_number, key, listed, shown
 from linsep.runtime._files.reader import as_table, read
+from linsep.runtime._files.rows import Expected
 from linsep.runtime._files.table import Table, exact_limit
 
 
@@ -30,7 +31,7 @@ def read_demand(
 
 def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[Any]:
     aliases = _aliases(datasets)
-    content = read(path, aliases, exact=exact)
+    content = read(path, Expected(aliases), exact=exact)
     table = content if isinstance(content, Table) else as_table(path, np.atleast_2d(content))
     if table.cells.shape[1] > 1 and table.holds_names(0):
         table = table.with_labels()
@@ -52,6 +53,7 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
         values = table.matrix(exact=exact, finite=True)
         if datasets:
             _check_by_position(table, values, datasets)
+            values = values[:, _by_words(table.header, datasets)]
     return _exact(table, values) if exact else values
 
 
@@ -105,6 +107,23 @@ def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list
             problem = "this column names no dataset; correct its name or delete it"
             raise table.error(0, column, problem)
     return [places[k] for k in range(len(datasets))]
+
+
+def _by_words(header: Sequence[str] | None, datasets: list[Path]) -> slice | list[int]:
+    """Return each dataset's column if the header has what sets each apart, as `north` or `w2`."""
+
+    def apart(names: Sequence[str]) -> list[frozenset[str]]:
+        words = [frozenset(_loose("_".join(name.split())).split()) for name in names]
+        shared = frozenset.intersection(*words)
+        return [own - shared for own in words]
+
+    if header is None or all(map(str.isdecimal, header)):
+        return slice(None)
+    columns = {words: column for column, words in enumerate(apart(header))}
+    wanted = apart([dataset.stem for dataset in datasets])
+    if len(columns) < len(header) or columns.keys() != set(wanted):
+        return slice(None)
+    return [columns[words] for words in wanted]
 
 
 def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:

@@ -7,7 +7,6 @@ so that no numeric first row is lost; the few numeric headers are those that pro
 import re
 import warnings
 from array import array
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,27 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from linsep.coding._errors import InputError, LinsepWarning
-from linsep.runtime._files.cells import counts_from, is_name, is_number, key, shown
+from linsep.runtime._files.cells import counts_from, is_name, is_number, key, listed
+from linsep.runtime._files.numeric_headers import check_first_row, is_numeric_header, named_row
+from linsep.runtime._files.rows import Expected, Row, usual_width
 from linsep.runtime._files.table import TEXT, Form, Table
 
 _HEAD_ROWS = 200
 _BLOCK_CELLS = 20_000
-_YEARS = range(1900, 2100)
+_GAP = re.compile(r"\s{2,}")
 _REMARK = re.compile(r"(^|\s)-?\d+[.,]\d+($|\s)")  # "about 1.5" is no column name.
-
-
-class Row(NamedTuple):
-    """A line that is not blank, as stripped cells."""
-
-    line: int
-    cells: list[str]
-    text: str = ""
-    """The line as it was written."""
-
-    @property
-    def width(self) -> int:
-        """The number of cells, without empty ones at the end."""
-        return next((c for c in range(len(self.cells), 0, -1) if self.cells[c - 1]), 0)
 
 
 class Layout(NamedTuple):
@@ -56,32 +43,46 @@ def take_head(rows: Iterator[Row]) -> list[Row]:
     return head
 
 
-def find_layout(path: Path, head: list[Row], expected: Collection[str], *, spaced: bool) -> Layout:
+def find_layout(path: Path, head: list[Row], expected: Expected, *, spaced: bool) -> Layout:
     """Split the head into header and data.
 
-    `expected` holds the keys of names that the header may have. With `spaced`, the words of a
-    title count as cells, so a line of the wrong width proves nothing.
+    With `spaced`, the words of a title count as cells, so a line of the wrong width proves nothing.
     """
     head = _without_rule(list(map(_regrouped, head)) if spaced else head)
-    numbered = [row for row in head if any(map(is_number, row.cells))]
+    if expected.are_columns and (n := named_row(head, expected.keys)) is not None:
+        names, *below = head = head[n:]
+        fits = not spaced or names.width == usual_width(below)
+        if fits and (names.has_number or not any(row.has_number for row in below)):
+            return Layout(tuple(names.cells[: names.width]), names.width, below)
+    numbered = [row for row in head if row.has_number]
     if not numbered:
-        raise InputError(f"{path} holds no rows of numbers" if head else f"{path} is empty")
-    widths = Counter(row.width for row in numbered)
-    width = max(widths, key=lambda w: (widths[w], w))
+        raise _no_numbers(path, head, expected)
+    width = usual_width(numbered)
     typical = [row for row in numbered if row.width == width]
     numeric = [c for c in range(width) if any(is_number(row.cells[c]) for row in typical[-5:])]
     head = _with_corner(head, typical, width, spaced)
 
     start = _first_data(head, numeric, width, spaced)
+    top = next((n for n, row in enumerate(head) if row.width >= width), start)
+    start = next((n for n in range(top + 1, start) if _recurs(head[n], head[start:])), start)
     above, first, below = head[:start], head[start], head[start + 1 :]
-    header = _header(path, above, first, width, expected, spaced)
+    header = _header(path, above, first, width, expected.keys, spaced)
     if header is None:
-        if below and _is_numeric_header(first, below, numeric):
+        if below and is_numeric_header(first, below, numeric):
             return Layout(tuple(first.cells[:width]), width, below)
-        _check_first_row(path, first, below)
+        check_first_row(path, first, below, weights=bool(expected.keys))
         return Layout(None, width, head[start:])
     # Below the header, only a row of units is passed over.
-    between = [row for row in above if row.line > header.line and not _is_names(row, numeric)]
+    between = [row for row in above if row.line > header.line and not row.is_names(numeric)]
+    doubtful = _doubtful(above, numeric, width)
+    if doubtful and not expected.are_columns:
+        message = (
+            f"{path}, line {doubtful.line} is read as names or units; correct it if it is data, "
+            "or else keep one line above the data"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=2)
+    elif doubtful and doubtful.line > header.line:
+        between = [row for row in above if row.line > header.line]
     width = max(width, header.width)
     return Layout(tuple(_padded(header.cells, width)), width, between + head[start:])
 
@@ -112,7 +113,7 @@ def gather(path: Path, layout: Layout, rows: Iterable[Row], form: Form) -> Table
 
 def _regrouped(row: Row) -> Row:
     """Keep names with spaces whole, where wider gaps stand between the columns."""
-    cells = re.split(r"\s{2,}", row.text.strip())
+    cells = _GAP.split(row.text.strip())
     fits = 1 < len(cells) < row.width and '"' not in row.text
     return row._replace(cells=cells) if fits and all(map(is_name, cells)) else row
 
@@ -120,7 +121,7 @@ def _regrouped(row: Row) -> Row:
 def _without_rule(head: list[Row]) -> list[Row]:
     """Drop a row of dashes between the header and the numbers: a rule, or units that are none."""
     for n, row in enumerate(head):
-        if any(map(is_number, row.cells)):
+        if row.has_number:
             break
         if n and row.width > 1 and not "".join(row.cells).strip("-—="):
             return head[:n] + head[n + 1 :]
@@ -145,12 +146,13 @@ def _first_data(head: list[Row], numeric: list[int], width: int, spaced: bool) -
     """Return where the data begin. A spoilt first row is data too, and so gets reported."""
 
     def is_title(n: int) -> bool:
-        row, following = head[n], head[n + 1 : n + 2]
-        values = _values(row, numeric)
+        row = head[n]
+        values = row.values(numeric)
         numbers, names = sum(map(is_number, values)), sum(map(is_name, values))
         if not numbers or names > numbers:
             return True
-        headed = any(r.width == width and _is_names(r, numeric) for r in following)
+        following = next((other for other in head[n + 1 :] if other.width == width), None)
+        headed = following is not None and following.is_names(numeric)
         if not is_name(row.cells[0]):
             return False
         if row.width == width:
@@ -158,37 +160,27 @@ def _first_data(head: list[Row], numeric: list[int], width: int, spaced: bool) -
         return headed or (spaced and names > 0)
 
     start = next((n for n in range(len(head)) if not is_title(n)), len(head) - 1)
-    while start and (values := _values(head[start - 1], numeric)):
+    while start and (values := head[start - 1].values(numeric)):
         if any(is_name(cell) and not (width == 1 and _REMARK.search(cell)) for cell in values):
             break
         start -= 1
     return start
 
 
-def _values(row: Row, numeric: list[int]) -> list[str]:
-    return [row.cells[c] for c in numeric if c < len(row.cells) and row.cells[c]]
+def _recurs(row: Row, data: list[Row]) -> bool:
+    """Tell whether a word of the row is in its column again, as a category is and a unit is not."""
+    words = [(c, cell) for c, cell in enumerate(row.cells) if is_name(cell)]
+    others = (other.cells for other in data if other.has_number)
+    return any(cells[c : c + 1] == [word] for cells in others for c, word in words)
 
 
-def _is_names(row: Row, numeric: list[int]) -> bool:
-    values = _values(row, numeric)
-    return any(map(is_name, values)) and not any(map(is_number, values))
-
-
-def _is_numeric_header(first: Row, below: list[Row], numeric: list[int]) -> bool:
-    """Tell pandas' 0,1,2 by the empty cell above an index, or by a named column beside it."""
-    cells = first.cells[: first.width]
-    numbers = [cell for cell in cells if is_number(cell)]
-    start = counts_from(numbers)
-    if start is None or not all(is_name(cell) or is_number(cell) for cell in cells[1:]):
-        return False
-    if cells[0]:
-        convincing = len(numbers) > 2 or _has_float_column(below)
-        return start == 0 and convincing and any(map(is_name, _values(first, numeric)))
-    labels = [row.cells[0] for row in below]
-    if all(map(is_name, labels)):
-        return start in (0, 1) or start in _YEARS
-    indexed = counts_from(labels) == 0 or (len(numbers) > 2 and all(map(str.isdecimal, labels)))
-    return indexed and (start == 0 or start in _YEARS)
+def _doubtful(above: list[Row], numeric: list[int], width: int) -> Row | None:
+    """Return the last line above the data if it may be a row of it, with a word for its number."""
+    full = [row for row in above if row.width == width]
+    if len(full) < 2 or len(numeric) == width or len(set(full[-1].values(numeric))) > 1:
+        return None
+    is_plain = all(is_name(cell) and cell[0] not in "([" for cell in full[-1].cells[:width])
+    return full[-1] if is_plain else None
 
 
 def _header(
@@ -205,6 +197,13 @@ def _header(
     best = max(reversed(above), key=merit)
     if best.width == width or (best.width > width and len(first.cells) >= best.width):
         return best
+    if spaced and 1 < len(gapped := _GAP.split(first.text.strip())) < first.width:
+        under = len(gapped) - best.width in (0, best.text.startswith(" "))
+        if under and any(" " in cell and is_name(cell.split()[0]) for cell in gapped):
+            raise InputError(
+                f"{path}, line {first.line}, column 1: a space may part two columns or two words; "
+                "put text with spaces in quotes, or separate the columns with commas"
+            )
     if best.width == 1 or (spaced and not merit(best)[0]):
         return None
     raise InputError(
@@ -214,31 +213,19 @@ def _header(
     )
 
 
-def _check_first_row(path: Path, first: Row, below: list[Row]) -> None:
-    """Speak up if the first row is 0,1,2 or a run of years, which may be column names."""
-    cells = first.cells[is_name(first.cells[0]) : first.width]
-    start = counts_from(cells)
-    if not below or not (start == 0 or (start in _YEARS and len(cells) > 1)):
-        return
-    where = f"{path}, line {first.line}, column 1: {shown(','.join(cells[:20]))}"
-    way_out = f"delete the line if it is a header, or write {start}.0 for {start} if it is data"
-    if _has_float_column(below):
-        raise InputError(f"{where} may be column names or data; {way_out}")
-    if len(cells) > 1:
-        message = f"{where} is read as data, but may be column names; {way_out}"
-        warnings.warn(message, LinsepWarning, stacklevel=2)
-
-
-def _has_float_column(rows: list[Row]) -> bool:
-    """Tell whether some column has a decimal mark or an exponent in every row."""
-    return any(
-        all(is_number(cell) and not set(cell).isdisjoint(".,eE") for cell in column)
-        for column in zip(*(row.cells for row in rows), strict=False)
-    )
-
-
 def _padded(cells: list[str], width: int) -> list[str]:
     return cells[:width] + [""] * (width - len(cells))
+
+
+def _no_numbers(path: Path, head: list[Row], expected: Expected) -> InputError:
+    if not head:
+        return InputError(f"{path} is empty")
+    lacks = ", and no header with the columns that are needed" * expected.are_columns
+    last = head[-1]
+    return InputError(
+        f"{path} holds no rows of numbers{lacks * (len(head) > 1)}; line {last.line} has "
+        + listed(last.cells[: last.width])
+    )
 
 
 def _ragged(path: Path, row: Row, width: int, form: Form) -> InputError:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError
 from linsep.runtime._files import source
+from linsep.runtime._files.cells import MIDNIGHT
 from linsep.runtime._files.table import TEXT, Table
 
 
@@ -43,7 +44,8 @@ def read_parquet(path: Path, file: BinaryIO, exact: bool) -> Table:
     if "T" in kinds or (exact and len(kinds) > 1):
         columns = [column.astype(TEXT) for column in columns]
     lines, places = range(1, table.num_rows + 1), [c + 1 for c in order]
-    return Table(path, header, np.column_stack(columns), lines, places, "typed")
+    indexed = sum(name in index for name in names)
+    return Table(path, header, np.column_stack(columns), lines, places, "typed", indexed=indexed)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -77,5 +79,9 @@ def _values(column: Any) -> NDArray[Any]:
     numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
     if numeric and not column.null_count:
         return np.asarray(column.to_numpy())
-    texts = ["" if value is None else str(value).strip() for value in column.to_pylist()]
-    return np.array([unicodedata.normalize("NFC", text) for text in texts], TEXT)
+    texts = ["" if value is None else _text(value) for value in column.to_pylist()]
+    return np.array(texts, TEXT)
+
+
+def _text(value: object) -> str:
+    return unicodedata.normalize("NFC", str(value).strip()).removesuffix(MIDNIGHT)

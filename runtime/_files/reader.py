@@ -1,5 +1,6 @@
 """The one way in: tells a file's format by its content, and returns a table or an array."""
 
+import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -8,23 +9,26 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files import source
 from linsep.runtime._files.arrays import read_npy, read_npz
 from linsep.runtime._files.cells import counts_from, key
 from linsep.runtime._files.delimited import read_delimited
 from linsep.runtime._files.parquet import read_parquet
+from linsep.runtime._files.rows import Expected
 from linsep.runtime._files.table import TEXT, Table
 from linsep.runtime._files.workbook import read_workbook
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
+    b"%%Matrix": "in Matrix Market format; save the full matrix as CSV or .npy",
     **{
         bytes([0x80, n]): "a pickle, which is never loaded; save it with np.save"
         for n in range(2, 6)
     },
 }
+_NOTHING = Expected()
 _TOTALS = (
     "total", "totals", "grandtotal", "sum", "average", "summe", "gesamt", "totale", "totaal",
     "итого", "合计", "合計",
@@ -32,9 +36,9 @@ _TOTALS = (
 
 
 def read(
-    path: source.PathLike, expected: Collection[str] = (), *, exact: bool = False
+    path: source.PathLike, expected: Expected = _NOTHING, *, exact: bool = False
 ) -> Table | NDArray[Any]:
-    """Read any file. `expected` holds the keys of names that its header may have."""
+    """Read any file."""
     path, selector = source.split_selector(path)
     with source.opened(path) as file:
         start = file.read(8)
@@ -58,9 +62,10 @@ def read(
 
 def read_table(path: source.PathLike, expected: Collection[str] = ()) -> Table:
     """Read named columns, without a saved index. `expected` names help to find the header."""
-    content = read(path, {key(name) for name in expected})
+    content = read(path, Expected({key(name) for name in expected}, are_columns=bool(expected)))
     table = content if isinstance(content, Table) else as_table(path, content)
     check_no_total(table)
+    warn_of_sums(table, table.cells)
     return table
 
 
@@ -78,8 +83,23 @@ def check_no_total(table: Table) -> None:
     """Refuse a last row of totals, which would be counted as one more row of data."""
     label = table.labels[-1] if table.labels else str(table.cells[-1, 0])
     if len(table) > 1 and key(label).rstrip(":") in _TOTALS:
+        if label in (table.labels or table.cells[:, 0].tolist())[:-1] and key(label) == "average":
+            return  # A category, as between "Good" and "Poor".
         problem = f"{label!r} looks like a row of totals; delete it, or rename it if it is data"
         raise table.error(len(table) - 1, 0, problem)
+
+
+def warn_of_sums(table: Table, values: NDArray[Any]) -> None:
+    """Speak up if the first or last row is the sum of the others, whatever its label."""
+    if values.dtype.kind not in "fi" or len(values) < 4 or not np.all(values[[0, -1]].any(axis=1)):
+        return
+    with np.errstate(all="ignore"):
+        half = values.sum(axis=0, dtype=np.float64) / 2
+        rows = [row for row in (-1, 0) if np.allclose(values[row], half, rtol=1e-9, atol=0)]
+    if len(rows) == 1 and np.count_nonzero(values.any(axis=1)) > 3:
+        problem = "this row is the sum of the others, but is read as data; delete it if it is not"
+        message = str(table.error(rows[0], 0, problem))
+        warnings.warn(message, LinsepWarning, stacklevel=2)
 
 
 def counts_rows(table: Table) -> bool:
@@ -91,7 +111,7 @@ def counts_rows(table: Table) -> bool:
 
 
 def _read_archive(
-    path: Path, file: BinaryIO, selector: str | None, expected: Collection[str]
+    path: Path, file: BinaryIO, selector: str | None, expected: Expected
 ) -> Table | NDArray[Any]:
     with source.parsing(path, ".npz or .xlsx file"), ZipFile(file) as archive:
         names = archive.namelist()

@@ -1,6 +1,5 @@
 """The cells of a file below its header, and their conversion to numbers."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,12 +10,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep.coding._errors import InputError, LinsepWarning
+from linsep.coding._errors import InputError
 from linsep.runtime._files import cells as spelling
 from linsep.runtime._files.cells import Mark, key, listed
 from linsep.runtime._files.source import within_memory
 
 TEXT = np.dtypes.StringDType()
+_SAMPLE_CELLS = 5000
 
 Form = Literal["text", "semicolons", "typed"]
 """typed: a workbook or Parquet, whose numbers say nothing about the decimal mark of its text."""
@@ -37,6 +37,8 @@ class Table:
     form: Form = "text"
     labels: tuple[str, ...] | None = None
     """Row labels or a saved index, once they are taken out of the cells."""
+    indexed: int = 0
+    """How many of the first columns the file itself declares to be an index."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -47,8 +49,9 @@ class Table:
         return len(self.cells)
 
     def find(self, name: str) -> int:
-        """Return the position of the column with this name, ignoring case and spaces."""
-        found = self._positions.get(key(name), [])
+        """Return the position of the column with this name, whatever its case and spacing."""
+        found = self._positions.get(key(name).replace("_", ""), [])
+        found = [c for c in found if key(self.names[c]) == key(name)] or found
         found = [c for c in found if self.names[c] == name] or found
         if len(found) > 1:
             raise InputError(f"{self.path} has {len(found)} columns {name!r}; rename all but one")
@@ -56,20 +59,6 @@ class Table:
             has = f"its columns are {listed(self.names)}" if self.header else "add a header line"
             raise InputError(f"{self.path} has no column {name!r}; {has}")
         return found[0]
-
-    def column(self, name: str) -> NDArray[Any]:
-        """Return a column as floats if it is mostly numbers, or else as text."""
-        cells = self.cells[:, self.find(name)]
-        if cells.dtype == TEXT:
-            sample = [
-                cell for cell in cells[:: len(cells) // 500 + 1] if not spelling.is_missing(cell)
-            ]
-            if not sample or 2 * sum(map(spelling.is_number, sample)) < len(sample):
-                if spelling.share_a_unit(sample):
-                    problem = f"{sample[0]!r} is read as text; remove the unit from each number"
-                    warnings.warn(f"{self.path}, column {name!r}: {problem}", LinsepWarning, 2)
-                return cells.copy()
-        return self.numbers(name)
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """Return a column of finite floats, or raise with the place of a cell that is not."""
@@ -110,28 +99,48 @@ class Table:
         first = self.cells[:, 0]
         if first.dtype != TEXT and np.all(first % 1 == 0):
             first = first.astype(np.int64)
+        labels = tuple(map(str, first.tolist()))
+        if self.labels and not all(map(str.isdecimal, self.labels)):  # An index of several levels.
+            labels = tuple(map("/".join, zip(self.labels, labels, strict=True)))
         return replace(
             self,
             header=self.header and self.header[1:],
             cells=self.cells[:, 1:],
             places=self.places[1:],
-            labels=tuple(map(str, first.tolist())),
+            labels=labels,
+            indexed=max(0, self.indexed - 1),
         )
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
         positions: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
-            positions.setdefault(key(name), []).append(column)
+            positions.setdefault(key(name).replace("_", ""), []).append(column)
         return positions
 
     @cached_property
     def _file_mark(self) -> Mark | None:
         return _mark(self.cells, self.form)
 
+    @cached_property
+    def _usual_mark(self) -> Mark | None:
+        """The mark of the first rows, if several numbers show it and none shows the other."""
+        top = self.cells[: 1 + _SAMPLE_CELLS // self.cells.shape[1]]
+        marks = list(spelling.proofs(set(top.ravel().tolist())))
+        return marks[0] if len(marks) > 2 and len(set(marks)) == 1 else None
+
+    def _mark_of(self, cells: NDArray[Any]) -> Mark | None:
+        if self.form == "semicolons":
+            return self._file_mark
+        # Here a stray "1,2" in some other column must not turn 1.234 into 1234.
+        own = _mark(cells, self.form)
+        if self.form == "typed" or cells.size == self.cells.size:
+            return own
+        shows_none = not any(spelling.proofs(chain(*(_containing(cells, m) for m in ".,"))))
+        return (shows_none and self._usual_mark) or own
+
     def _parse(self, cells: NDArray[Any], columns: Sequence[int], exact: bool) -> NDArray[Any]:
-        # Without semicolons, a "1,2" in some other column must not turn 1.234 into 1234.
-        mark = self._file_mark if self.form == "semicolons" else _mark(cells, self.form)
+        mark = self._mark_of(cells)
         if (values := _cast(cells, mark, exact)) is not None:
             return values
         values = np.empty(cells.size, object if exact else np.float64)

@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import chain
@@ -11,8 +11,9 @@ from typing import Any, BinaryIO
 
 from linsep.coding._errors import InputError
 from linsep.runtime._files import source
-from linsep.runtime._files.cells import is_number
-from linsep.runtime._files.layout import Row, find_layout, gather, take_head
+from linsep.runtime._files.cells import COMMENT, MIDNIGHT, is_number
+from linsep.runtime._files.layout import find_layout, gather, take_head
+from linsep.runtime._files.rows import Expected, Row
 from linsep.runtime._files.table import Table
 
 MAX_CELLS = 20_000_000
@@ -22,9 +23,7 @@ _LAST_ROW = 2**20
 Values = Iterator[tuple[int, tuple[object, ...]]]
 
 
-def read_workbook(
-    path: Path, file: BinaryIO, selector: str | None, expected: Collection[str]
-) -> Table:
+def read_workbook(path: Path, file: BinaryIO, selector: str | None, expected: Expected) -> Table:
     """Read the sheet that is named, or else the only visible one with numbers."""
     try:
         from openpyxl import load_workbook
@@ -39,15 +38,16 @@ def read_workbook(
         def rows_of(name: str) -> Iterator[Row]:
             return _rows(path, _values(book, name), lambda: _values(computed(), name))
 
-        names = [
-            sheet.title
-            for sheet in book.worksheets
-            if selector is not None
-            or (sheet.sheet_state == "visible" and _has_numbers(rows_of(sheet.title)))
-        ]
+        names = [s.title for s in book.worksheets if selector or s.sheet_state == "visible"]
+        if not selector:
+            numbered = [name for name in names if _has_numbers(rows_of(name))]
+            names = numbered or (names if expected.are_columns else [])
         rows = rows_of(source.select(path, "sheet", names, selector))
         head = take_head(rows)
         margin = min(map(_indent, head), default=0)
+        # A sheet does not store the empty cells at the end of a row.
+        widest = max((row.width for row in head), default=0)
+        head = [row._replace(cells=row.cells + [""] * (widest - len(row.cells))) for row in head]
         layout = find_layout(path, [_moved(row, margin) for row in head], expected, spaced=False)
         rest = (_moved(row, margin) for row in rows)
         table = gather(path, layout, chain(layout.data, rest), "typed")
@@ -81,7 +81,7 @@ def _rows(path: Path, written: Values, computed: Callable[[], Values]) -> Iterat
             texts = [t if v is None else _text(v) for t, v in zip(texts, saved, strict=True)]
         characters += sum(map(len, texts))  # One stored string can fill any number of cells.
         source.check_size(path, characters, source.MAX_WORKBOOK_BYTES, "an unpacked workbook")
-        if any(texts) and not texts[0].startswith("# "):
+        if any(texts) and not (texts[0] != "#" and COMMENT.match(texts[0])):
             yield Row(line, texts)
 
 
@@ -92,7 +92,7 @@ def _text(value: object) -> str:
         return f"{value!r}0" if repr(value)[-4:-3] == "." else repr(value)  # Never like 1.234.
     if type(value).__name__.endswith("Formula"):
         return "=formula"
-    return unicodedata.normalize("NFC", str(value).strip())
+    return unicodedata.normalize("NFC", str(value).strip()).removesuffix(MIDNIGHT)
 
 
 def _has_numbers(rows: Iterator[Row]) -> bool:

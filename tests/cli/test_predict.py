@@ -43,6 +43,7 @@ def test_a_model_of_version_1_predicts_what_it_did_when_it_was_saved(predict, ki
     "table",
     [
         "Bin;note;ORIGIN;Grams\n007;;Chile;160,0\n12,0;x;Côte d'Azur;1400,0\n",
+        "grams,origin,bin\n160,CHILE,007\n1400,côte d'azur,12\n",
         "grams,origin,bin\n160,Chile,7\n1.4e3,Co\u0302te d'Azur,12.0\n",
     ],
 )

@@ -160,6 +160,14 @@ def test_own_function_with_files(build, tmp_path):
     assert job.loss(job.update(job.start, value)) == 3
 
 
+def test_own_function_gets_files_lined_up_as_linsep_run_gives_them(build, tmp_path):
+    files = [tmp_path / "p1.csv", tmp_path / "p2.csv"]
+    files[0].write_text("a,b\n1,2\n3,4")
+    files[1].write_text("b,a\n6,5")
+    job = build("function", function="mine.py:scaled", data=files, datasets=2)
+    assert [dataset.tolist() for dataset in job.datasets] == [[[1, 2], [3, 4]], [[5, 6]]]
+
+
 def test_own_function_that_raises_names_the_dataset(build):
     with pytest.raises(linsep.ComputeError, match="ZeroDivisionError on dataset 3"):
         build("function", function="mine.py:broken").expected(None, 0, 0)

@@ -1,5 +1,6 @@
 """NumPy files, workbooks and Parquet."""
 
+import datetime
 import json
 import os
 import pickle
@@ -125,9 +126,21 @@ def test_a_large_integer_in_a_sheet_must_be_text(workbook):
     assert read_demand(workbook(Data=[[str(2**61 - 2), 1]]), exact=True)[0, 0] == 2**61 - 2
 
 
-def test_parquet_without_its_saved_index(tmp_path):
-    table = pa.table({"a": np.float32([0.5, 2]), "b": [3, 4], "__index_level_0__": [7, 9]})
-    pandas = {"pandas": json.dumps({"index_columns": ["__index_level_0__"]})}
+def test_a_sheet_with_dates_and_a_last_column_that_is_mostly_empty(workbook):
+    rows = [[datetime.date(2024, 1, day), day] for day in (1, 2, 3)]
+    table = read_table(workbook(Data=[["day", "y", "remark"], *rows, [None, 4, "hm"]]), ["y"])
+    assert table.cells[2:].tolist() == [["2024-01-03", "3", ""], ["", "4", "hm"]]
+
+
+def test_a_sheet_of_text_alone_is_a_table(workbook):
+    table = read_table(workbook(Data=[["odor", "y"], ["foul", "p"]]), ["y"])
+    assert table.cells.tolist() == [["foul", "p"]]
+
+
+@pytest.mark.parametrize("index", ["__index_level_0__", "customer"])
+def test_parquet_without_its_saved_index(tmp_path, index):
+    table = pa.table({"a": np.float32([0.5, 2]), "b": [3, 4], index: [7, 9]})
+    pandas = {"pandas": json.dumps({"index_columns": [index]})}
     pq.write_table(table.replace_schema_metadata(pandas), tmp_path / "a.parquet")
     assert read_dataset(tmp_path / "a.parquet").tolist() == [[0.5, 3], [2, 4]]
 
@@ -138,10 +151,10 @@ def test_parquet_with_text_large_integers_and_a_hole(tmp_path):
     assert read_dataset(path, exact=True).tolist() == [[2**62 + 1, 2], [1, 3]]
     pq.write_table(pa.table({"kind": ["x", "y"], "a": [0.1, 2], "b": [1, None]}), path)
     table = read_table(path)
-    assert table.column("kind").tolist() == ["x", "y"]
-    assert table.column("a").tolist() == [0.1, 2]
+    assert table.cells[:, table.find("kind")].tolist() == ["x", "y"]
+    assert table.numbers("a").tolist() == [0.1, 2]
     with pytest.raises(InputError, match=r"row 2, column 3 \('b'\): the cell is empty"):
-        table.column("b")
+        table.numbers("b")
 
 
 def test_a_missing_extra_is_named(workbook, monkeypatch):

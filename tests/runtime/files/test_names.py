@@ -1,5 +1,7 @@
 """Folders, and the names in demands, datasets, tables and traces."""
 
+import csv
+import io
 from pathlib import Path
 
 import numpy as np
@@ -54,11 +56,18 @@ def test_paths_that_give_no_datasets(save, tmp_path):
         "# part10 part1 part2\n3 1 2",
         "part10,part1,part2\nkg,m,s\n3,1,2",
         "id,part10,part1,part2,remark\n7,3,1,2,checked",
+        "w10,w1,w2\n3,1,2",
+        "w1,w2,w3\n1,2,3",
         "dataset,weight\npart10,3\npart1,1\npart2,2",
     ],
 )
 def test_a_demand_goes_by_name_or_else_by_position(save, text):
     assert read_demand(save(text), FILES).tolist() == [[1, 2, 3]]
+
+
+def test_a_demand_s_header_may_have_only_what_tells_the_files_apart(save):
+    files = ["sales_north_2024.csv", "sales_south_2024.csv"]
+    assert read_demand(save("South share,North share\n2,1"), files).tolist() == [[1, 2]]
 
 
 def test_names_tell_a_demand_s_code_page(save):
@@ -71,6 +80,7 @@ def test_names_tell_a_demand_s_code_page(save):
     [
         ("1,2", "each of the 3 datasets.*got 2"),
         ("1\n2\n3", "in one row"),
+        (",10,1,2\nsum,3,1,2", "column names or data"),
         ("1,nan,3", "line 1, column 2: NaN"),
         ("part1,part2,prat10\n1,2,3", "none for 'part10.csv'"),
         ("a.csv,b.csv,c.csv\n1,2,3", "none for 'part1.csv'"),
@@ -98,6 +108,11 @@ def test_files_of_one_name_are_told_apart_by_their_folders(save):
 def test_a_dataset_takes_the_order_of_another(save, text):
     paths = [save(",a,b\nx,0,0\ny,0,0", "first.csv"), save(text)]
     assert read_datasets(paths, summed=True)[1].read().tolist() == [[1, 2], [3, 4]]
+
+
+def test_rows_go_by_every_level_of_an_index(save):
+    paths = [save(",,a\nn,x,0\ns,x,0", "first.csv"), save(",,a\ns,x,2\nn,x,1")]
+    assert read_datasets(paths, summed=True)[1].read().tolist() == [1, 2]
 
 
 def test_a_function_gets_rows_as_they_stand(save):
@@ -141,34 +156,67 @@ def test_a_column_that_may_only_number_the_rows_gets_a_warning(save):
     assert read_dataset(save("index,a\n1,5\n2,7")).tolist() == [5, 7]
 
 
-@pytest.mark.parametrize("form", ["{} kg", "${}", "{}%"])
-def test_numbers_with_a_unit_do_not_become_text_unnoticed(save, form):
-    cells = [form.format(number) for number in (1, 2.5, 300)]
-    table = read_table(save("x,mass\n" + "".join(f"7,{cell}\n" for cell in cells)))
-    with pytest.warns(LinsepWarning, match="remove the unit"):
-        assert table.column("mass").tolist() == cells
-
-
 def test_an_accent_is_the_same_however_it_was_stored(save):
     table = read_table(save("x,kind\n1,caf\u00e9\n2,cafe\u0301"))
-    assert table.column("kind").tolist() == ["café", "café"]
+    assert table.cells[:, 1].tolist() == ["café", "café"]
 
 
 def test_a_table_s_columns(save):
     table = read_table(save("Pets\n;Mass kg ;kind;age\n0;1,5;cat;1\n1;2,125;dog;NA\n"))
     assert table.names == ("Mass kg", "kind", "age")
-    assert table.column(" masskg").tolist() == [1.5, 2.125]
-    assert table.column("KIND").tolist() == ["cat", "dog"]
+    assert table.numbers(" masskg").tolist() == table.numbers("mass_kg").tolist() == [1.5, 2.125]
+    assert table.cells[:, table.find("KIND")].tolist() == ["cat", "dog"]
     with pytest.raises(InputError, match=r"line 4, column 4 \('age'\): 'NA' marks a missing"):
-        table.column("age")
+        table.numbers("age")
     with pytest.raises(InputError, match="line 3, column 3"):
         table.numbers("kind")
     with pytest.raises(InputError, match="no column 'size'; its columns are 'Mass kg'"):
-        table.column("size")
+        table.find("size")
 
 
 def test_a_comma_in_another_column_does_not_make_thousands(save):
-    assert read_table(save('tags,x\n"1,2",1.234\n')).column("x").tolist() == [1.234]
+    assert read_table(save('tags,x\n"1,2",1.234\n')).numbers("x").tolist() == [1.234]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\tprice\n0,5\t950\n1,5\t1.200\n2,5\t2.350",
+        'x,price\n0.5,950\n1.5,"1,200"\n2.5,"2,350"',
+    ],
+)
+def test_other_columns_show_what_marks_thousands(save, text):
+    assert read_table(save(text)).numbers("price").tolist() == [950, 1200, 2350]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("title", [[], [["Survey of 2024"]], [["Rate", "1000"], ["By", "Al"]]])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["cap|odor|y", "x|none|e", "b|foul|p"],
+        ["y|400|402", "a|0.5|0.25", "b|1.5|2.5"],
+        ["2019|2020|y", "1.5|2|3", "4.5|5|6"],
+        ["0|1|y", "0.5|1.5|a", "2.5|3.5|b"],
+        ["buy|doors|y", "high|5more|a", "low|5more|b", "high|2|a", "low|3|b"],
+        ["name|age|y", "Bob|unknown|a", "Al|3|b"],
+        ["street|day|y", "12 Main St|5 Jan 2024|1", "7 High St|6 Jan 2024|2"],
+        ["rating|# of rooms|y", "Average|1|2", "Good|3|4", "Average|5|6"],
+        ["x|note|y", "1|a\n\n# b|2", "3|a\n# b|4"],
+    ],
+    ids=lambda rows: rows[0],
+)
+def test_a_table_is_read_as_the_csv_module_wrote_it(save, rows, title, separator):
+    header, *data = [row.split("|") for row in rows]
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator).writerows([*title, header, *data])
+    table = read_table(save(text.getvalue()), ["Y"])
+    assert table.names == tuple(header)
+    assert table.cells.tolist() == np.array(data).astype(table.cells.dtype).tolist()
+
+
+def test_a_target_s_position_does_not_make_a_header_of_the_first_row(save):
+    assert read_table(save("5,2,7\n1,3,4\n8,9,6"), ["2"]).numbers("2").tolist() == [7, 4, 6]
 
 
 def test_a_trace_in_any_order_and_case(save):

@@ -42,6 +42,9 @@ FORMS = {
     "comments": "# 7,8,9\n1.5,-2,3\n# checked\n4,0.25,6\n",
     "labels": "one,1.5,-2,3\ntwo,4,0.25,6\n",
     "labels and header": "name,a,b,c\nrun 1,1.5,-2,3\nrun 2,4,0.25,6\n",
+    "tabs, labels with numbers": "Site 1\t1.5\t-2\t3\nSite 2\t4\t0.25\t6\n",
+    "labels with a hash": "# of staff,1.5,-2,3\n# of days,4,0.25,6\n",
+    "an instrument's preamble": "Rate,1000\nUnit,mm\n\na,b,c,d\nx,1.5,-2,3\ny,4,0.25,6\n",
     "dates as labels": "day;a;b;c\n01.02.2024;1,5;-2;3\n02.02.2024;4;0,25;6\n",
     "saved index": ",a,b,c\n0,1.5,-2,3\n1,4,0.25,6\n",
     "shuffled index": ",a,b,c\n7,1.5,-2,3\n2,4,0.25,6\n",
@@ -136,6 +139,8 @@ def test_values_and_shapes(save, text, value):
         ("0,1\n1.5,2.0", "1, column 1", "0.0 for 0", "0.0,1\n1.5,2.0", [[0, 1], [1.5, 2]]),
         ("0\n1.5\n2.0", "1, column 1", "delete the line", "1.5\n2.0", [1.5, 2]),
         ("n,2020,2021\na,1.5,2", "1, column 1", "delete the line", "a,1.5,2", [1.5, 2]),
+        ("n     x\nLot 1  5\nLot 2  7", "2, column 1", "quotes", '"Lot 1"  5\n"Lot 2"  7', [5, 7]),
+        (",5,10\nx,1,2", "1, column 1", "give it a label", "w,5,10\nx,1,2", [[5, 10], [1, 2]]),
         ("a,b,c\n1,2\n3,4", "1, column 3", "'# '", "# a,b,c\n1,2\n3,4", [[1, 2], [3, 4]]),
     ],
 )
@@ -181,6 +186,7 @@ def test_an_ambiguity_is_refused_and_its_way_out_works(save, text, place, advice
         ("a,b\n1,2\n-,-", 3, 1),
         ("TRUE,1\nFALSE,2", 1, 1),
         ("1_000,2\n3,4", 1, 1),
+        ("1 234\t5\n2 345\t6", 1, 1),
         ("1,2²", 1, 2),
         ("1,1/0", 1, 2),
         ('1,"2\n3"', 1, 2),
@@ -199,6 +205,7 @@ def test_a_hole_or_a_spoilt_cell_is_named(save, text, line, column):
     ("content", "cause"),
     [
         ("", "is empty"),
+        ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 1 5", "Matrix Market"),
         ("a,b\n", "no rows of numbers"),
         ('1,2\n3,"4\n5,6', "line 2.*quotes"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
@@ -214,6 +221,22 @@ def test_files_without_a_table(save, content, cause):
 def test_a_first_row_that_counts_above_integers_is_kept_with_a_warning(save):
     with pytest.warns(LinsepWarning, match="line 1.*read as data"):
         assert read_dataset(save("0,1,2\n3,4,5")).tolist() == [[0, 1, 2], [3, 4, 5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt", "shape"),
+    [
+        ("sample,400,402,404\nA,0.1,0.2,0.3\nB,0.4,0.5,0.6", "line 1.*column names", (3, 3)),
+        ("month,1,2,3\nnorth,7,8,9\nsouth,4,5,6", "line 1.*column names", (3, 3)),
+        ("k,a,b\nx,1,2\ny,3,4\nz,1,1\nAll,5,7", "line 5.*sum of the others", (4, 2)),
+        ("0.6,7\n0.1,2\n0.2,4\n0.3,1", "line 1.*sum of the others", (4, 2)),
+        ("0,9.5\n1,8.5\n2,7.5\n3,6.5\n4,5.5", "only numbers the rows", (5, 2)),
+        ("name,age\nBob,unknown\nAl,3\nCy,4", "line 2 is read as names or units", (2,)),
+    ],
+)
+def test_a_row_or_column_that_may_not_be_data_gets_a_warning(save, text, doubt, shape):
+    with pytest.warns(LinsepWarning, match=doubt):
+        assert read_dataset(save(text)).shape == shape
 
 
 def test_two_columns_that_could_be_decimals_are_kept_with_a_warning(save):
