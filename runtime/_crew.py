@@ -15,12 +15,13 @@ from ray.exceptions import RayActorError, RayError
 
 from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
 from linsep.runtime._master import TURN, Master
-from linsep.runtime._protocol import Identity, Job, Outcome, Request, pack, unpack, warn
-from linsep.runtime._ray import placement
+from linsep.runtime._protocol import Identity, Job, Outcome, Request, warn
+from linsep.runtime._ray import calls, placement
 from linsep.runtime._ray.local import end_processes
 from linsep.runtime._ray.session import connected
 from linsep.runtime._records import Record
-from linsep.runtime._sealed import INLINE_BYTES, Sealed
+from linsep.runtime._sealed import Sealed
+from linsep.runtime._wire import pack_request, pack_x, unpack_outcome
 
 _GRACE = 5.0
 """How long past a deadline the master may stay silent before it counts as frozen."""
@@ -125,14 +126,16 @@ class Crew:
         deadline = begun + request.timeout + TURN * request.iterating
         master = self._master_with(request.job, deadline)
         request = request._replace(number=next(self._numbers), spent=time.monotonic() - begun)
-        call = master.run.remote(pack(request), pack(x) if x.size < INLINE_BYTES else [ray.put(x)])
+        packed_x = pack_x(x)
+        # Within a list, Ray hands the master the reference and not the value.
+        stored_x = () if packed_x else ([ray.put(x)],)
+        call = calls.submit(master, "run", pack_request(request, packed_x), *stored_x)
         try:
-            outcome: Outcome = unpack(self._await(call, request.job, request.number, deadline))
+            return unpack_outcome(self._await(call, request.job, request.number, deadline))
         except (KeyboardInterrupt, SystemExit):
             with suppress(RayError):
-                keep(unpack(ray.get(call, timeout=1)).records)
+                keep(unpack_outcome(ray.get(call, timeout=1)).records)
             raise
-        return outcome
 
     def call(self, job: int, method: str, *arguments: Any, timeout: float) -> Any:
         """Call a method of the master that returns at once."""

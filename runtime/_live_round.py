@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from linsep.coding._errors import ComputeError, DecodeError, RoundError, RoundTimeoutError
 from linsep.runtime._emulation import SharedLink
-from linsep.runtime._fingerprints import compare
+from linsep.runtime._fingerprints import compare, compare_shapes
 from linsep.runtime._protocol import Answer, Failure, Injection, Job, Order
 from linsep.runtime._records import Attempt, Record, State
 from linsep.runtime._roster import Arrival, Roster, straggling
@@ -101,8 +101,9 @@ class LiveRound:
             for worker, task in decision.launch:
                 self._launch(worker, task)
             until = min(decision.until, self._on_link[0][0]) if self._on_link else decision.until
-            for arrival in self._roster.wait(min(until - now, _LONGEST_WAIT)):
-                self._arrive(arrival)
+            if until > now:
+                for arrival in self._roster.wait(min(until - now, _LONGEST_WAIT)):
+                    self._arrive(arrival)
         return None
 
     def _launch(self, worker: int, task: int) -> None:
@@ -149,8 +150,10 @@ class LiveRound:
     def _decode(self, tasks: tuple[int, ...]) -> "Finished":
         waited = self._now()
         counted = {task: self._counted[task] for task in tasks}
+        held = self._code.assignment
+        compare_shapes([(held[task], answer.reply.shape) for task, (_, answer) in counted.items()])
         disagreement = compare(
-            ((worker, answer.fingerprints) for worker, answer in counted.values()),
+            [(n, held[task], answer.fingerprints) for task, (n, answer) in counted.items()],
             self._job.replica_tolerance,
         )
         decoded = self._code.solve({task: answer.reply for task, (_, answer) in counted.items()})

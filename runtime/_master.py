@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -20,14 +20,14 @@ from linsep.runtime._protocol import (
     Outcome,
     Request,
     Share,
-    pack,
-    unpack,
 )
+from linsep.runtime._ray import calls
 from linsep.runtime._records import Record, WorkerStatus
 from linsep.runtime._roster import Roster
-from linsep.runtime._sealed import INLINE_BYTES, Sealed, seal
+from linsep.runtime._sealed import Sealed, seal
 from linsep.runtime._seat import Seat
 from linsep.runtime._user_code import UserCode
+from linsep.runtime._wire import pack_outcome, pack_x, unpack_request, unpack_x
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
@@ -52,6 +52,7 @@ class Master:
         self._aborted = -1
         self._closed = threading.Event()
         self._last_round = 0.0
+        calls.keep_process_title()
         threading.Thread(target=self._tend, daemon=True).start()
 
     def add_job(self, number: int, job: Job) -> None:
@@ -104,25 +105,24 @@ class Master:
         user_code.install()
         self._updates[number] = update.open(writable=True)
 
-    def run(self, packed: bytes, x: "bytes | list[ray.ObjectRef[Sealed]]") -> Any:
+    def run(self, packed: bytes, stored_x: "Sequence[ray.ObjectRef[Sealed]]" = ()) -> Any:
         """Carry out a `Request`, and return its `Outcome`, packed."""
-        request: Request = unpack(packed)
+        request, packed_x = unpack_request(packed)
+        x = packed_x or stored_x[0]
         records: list[Record] = []
-        value, error, size = None, None, 0
+        value, error = None, None
         with self._turn:
             try:
                 if request.iterating:
-                    value = self._iterate(request, x if isinstance(x, bytes) else x[0], records)
-                    size = value.size
+                    value = self._iterate(request, x, records)
                 else:
-                    record, value = self._round(request, 0, x if isinstance(x, bytes) else x[0])
-                    records, size = [record], value.nbytes
+                    record, value = self._round(request, 0, x)
+                    records = [record]
             except LinsepError as problem:
                 error = problem
             self._last_round = time.monotonic()
-            return pack(
-                Outcome(records, value, self._roster.warnings_for(request.job), error), size
-            )
+            warnings = self._roster.warnings_for(request.job)
+            return pack_outcome(Outcome(records, value, warnings, error))
 
     def _round(self, request: Request, index: int, x: Any) -> tuple[Record, Any]:
         job, code = self._jobs[request.job]
@@ -136,12 +136,12 @@ class Master:
             self._live = None
 
     def _iterate(self, request: Request, shipped: Any, records: list[Record]) -> Sealed:
-        sealed: Sealed = unpack(shipped) if isinstance(shipped, bytes) else ray.get(shipped)
+        sealed: Sealed = unpack_x(shipped) if isinstance(shipped, bytes) else ray.get(shipped)
         x = sealed.open(writable=True)
         begun = previous = time.perf_counter()
         for index in range(len(request.injections)):
             if index:
-                shipped = pack(sealed) if sealed.size < INLINE_BYTES else ray.put(sealed)
+                shipped = pack_x(sealed) or ray.put(sealed)
             record, value = self._round(request, index, shipped)
             now = time.perf_counter()
             try:

@@ -4,14 +4,13 @@ A *job* is one pool's code, datasets and functions; several jobs can share the s
 A *ticket* numbers the rounds of all jobs together, so that any newer round ends an older one.
 """
 
-import pickle
 import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from linsep.coding._errors import LinsepError, LinsepWarning
 from linsep.runtime._records import Record
 from linsep.runtime._round import Backups
-from linsep.runtime._sealed import INLINE_BYTES, Sealed
+from linsep.runtime._sealed import Sealed
 from linsep.runtime._user_code import UserCode
 
 if TYPE_CHECKING:
@@ -106,7 +105,8 @@ class Answer(NamedTuple):
 
     ticket: int
     reply: "Reply"
-    fingerprints: "dict[int, Fingerprint]"
+    fingerprints: "list[Fingerprint]"
+    """In the order of the task's datasets."""
     computing: float
     encoding: float
     sending: float
@@ -126,19 +126,6 @@ class Identity(NamedTuple):
     pid: int
     node_id: str
     address: str
-
-
-def pack(message: object, size: int = 0) -> Any:
-    """Prepare a message whose arrays take `size` bytes for Ray.
-
-    Ray passes bytes several times faster than it serialises a small object, while it moves the
-    arrays of a large one without a copy.
-    """
-    return pickle.dumps(message, 5) if size < INLINE_BYTES else message
-
-
-def unpack(message: Any) -> Any:
-    return pickle.loads(message) if isinstance(message, bytes) else message
 
 
 def warn(text: str) -> None:

@@ -1,14 +1,29 @@
 """Randomness that is the same on every holder of a dataset."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
 
 from linsep.coding._errors import InputError
 
-_generator: "ContextVar[Callable[[], np.random.Generator]]" = ContextVar("generator")
+
+class seeded:
+    """Make `rng` work in this block. The generator is made only if the function asks."""
+
+    __slots__ = "_token", "generator", "seed"
+
+    def __init__(self, seed: int, round: int, dataset: int) -> None:
+        self.seed = seed, round, dataset
+        self.generator: np.random.Generator | None = None
+
+    def __enter__(self) -> None:
+        self._token = _current.set(self)
+
+    def __exit__(self, *exception: object) -> None:
+        _current.reset(self._token)
+
+
+_current: ContextVar[seeded] = ContextVar("seeded")
 
 
 def rng() -> "np.random.Generator":
@@ -18,24 +33,9 @@ def rng() -> "np.random.Generator":
     compute the same message. It equals `numpy.random.default_rng([seed, round, dataset])`, and
     further calls within one `compute` call return the same generator.
     """
-    try:
-        return _generator.get()()
-    except LookupError:
-        raise InputError("linsep.rng() works only inside a pool's compute function") from None
-
-
-@contextmanager
-def seeded(seed: int, round: int, dataset: int) -> Iterator[None]:
-    """Make `rng` work in this block."""
-    made: list[np.random.Generator] = []
-
-    def generator() -> "np.random.Generator":
-        if not made:
-            made.append(np.random.default_rng([seed, round, dataset]))
-        return made[0]
-
-    token = _generator.set(generator)
-    try:
-        yield
-    finally:
-        _generator.reset(token)
+    stream = _current.get(None)
+    if stream is None:
+        raise InputError("linsep.rng() works only inside a pool's compute function")
+    if stream.generator is None:
+        stream.generator = np.random.default_rng(stream.seed)
+    return stream.generator

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import ray
 from ray.exceptions import ActorDiedError, GetTimeoutError, RayError
 from ray.experimental import get_local_object_locations
 
-from linsep.runtime._protocol import MOST_CALLS, Answer, Failure, Identity, Share, pack, unpack
-from linsep.runtime._ray import placement
+from linsep.runtime._protocol import MOST_CALLS, Answer, Failure, Identity, Share
+from linsep.runtime._ray import calls, placement
 from linsep.runtime._sealed import INLINE_BYTES
 from linsep.runtime._seat import Errand, Seat
+from linsep.runtime._wire import pack_order, unpack_result
 from linsep.runtime._worker import Worker
 
 _MOST_DEATHS = 3
@@ -43,7 +44,10 @@ class Roster:
         self._warnings: dict[int, dict[str, None]] = {}
         self._needs = needs
         self._shares: dict[int, list[Share]] = {}
-        self._calls: dict[ray.ObjectRef[Any], _Call] = {}
+        self._calls: dict[calls.Ref, _Call] = {}
+        self._stale: dict[calls.Ref, _Call] = {}
+        """The unanswered calls of finished rounds, which are not in `_calls`."""
+        self._resting: set[int] = set()
         self._arrivals: list[Arrival] = []
         self._ticket: int | None = None
         nodes = placement.live_nodes()
@@ -75,6 +79,8 @@ class Roster:
         """Count only replies with this ticket from now on. None ends the current round."""
         self._ticket = ticket
         self._arrivals.clear()
+        for ref in [ref for ref, call in self._calls.items() if call.errand]:
+            self._stale[ref] = self._calls.pop(ref)
         for seat in self.seats:
             seat.held_back = None
 
@@ -82,40 +88,39 @@ class Roster:
         """Give a worker an order, as soon as it can take one."""
         seat = self.seats[worker]
         seat.held_back = errand
-        self._advance(seat)
+        if seat.rest_until or not self._hand_over(seat):
+            self._advance(seat)
 
     def wait(self, timeout: float) -> list[Arrival]:
         """Handle the next thing that happens, and return what has arrived for this round."""
         if not self._arrivals:
-            watched = [ref for ref, call in self._calls.items() if not self._is_spare(call)]
+            # An old call matters only while an order waits for it to come back.
+            watched = [*self._calls, *[r for r, c in self._stale.items() if c.seat.held_back]]
             if watched and timeout >= 0.001:  # Ray counts in whole milliseconds.
-                for ref in ray.wait(watched, timeout=timeout)[0]:
+                for ref in calls.ready(watched, timeout):
                     self._fetch(ref)
             else:
                 time.sleep(min(max(timeout, 0), 0.02))
-        for seat in self.seats:
-            if seat.rest_until:
-                self._advance(seat)
+        for worker in list(self._resting):
+            self._advance(self.seats[worker])
         arrivals, self._arrivals = self._arrivals, []
         return arrivals
 
     def sweep(self) -> None:
         """Take in the replies to finished rounds, without fetching large ones."""
-        spare = [ref for ref, call in self._calls.items() if self._is_spare(call)]
-        ready = ray.wait(spare, num_returns=len(spare), timeout=0, fetch_local=False)[0]
+        ready = calls.ready(list(self._stale), fetch=False)
         places = get_local_object_locations(ready) if ready else {}
         for ref in ready:
             if (places.get(ref, {}).get("object_size") or 0) < INLINE_BYTES:
                 self._fetch(ref)
-            elif ref in self._calls:
+            elif ref in self._stale:
                 self._advance(self._forget(ref).seat)
 
     def tend(self) -> None:
         """Between rounds: notice the dead, and get their replacements ready."""
         self.sweep()
-        if calls := [ref for ref, call in self._calls.items() if call.errand is None]:
-            for ref in ray.wait(calls, num_returns=len(calls), timeout=0)[0]:
-                self._fetch(ref)
+        for ref in calls.ready(list(self._calls)):
+            self._fetch(ref)
         self._advance_all()
         for seat in self.seats:
             if seat.actor and not seat.calls:
@@ -125,12 +130,6 @@ class Roster:
         for seat in self.seats:
             if seat.actor:
                 ray.kill(seat.actor)
-
-    def _is_spare(self, call: _Call) -> bool:
-        """Is it of a finished round, with no order waiting for it to come back?"""
-        if call.errand is None or call.errand.order.ticket == self._ticket:
-            return False
-        return call.seat.held_back is None
 
     def _hire(self, seat: Seat, nodes: placement.Nodes) -> None:
         others = (other.node_id for other in self.seats if other is not seat)
@@ -149,12 +148,10 @@ class Roster:
         if seat.rest_until and time.monotonic() < seat.rest_until:
             return
         seat.rest_until = 0.0
+        self._resting.discard(seat.worker)
         if seat.actor is None:
             self._hire(seat, placement.live_nodes())
-        errand = seat.held_back
-        if errand and errand.order.job in seat.loaded and seat.calls < MOST_CALLS:
-            seat.held_back = None
-            self._note(seat.actor.work.remote(pack(errand.order), errand.x), _Call(seat, errand))
+        self._hand_over(seat)
         for job, shares in self._shares.items():
             wanted = seat.worker < len(shares) and job not in seat.loaded
             if wanted and not seat.loading and seat.calls < MOST_CALLS:
@@ -165,23 +162,37 @@ class Roster:
                 seat.loaded.remove(job)
                 self._note(seat.actor.unload.remote(job), _Call(seat))
 
-    def _note(self, ref: "ray.ObjectRef[Any]", call: _Call) -> None:
+    def _hand_over(self, seat: Seat) -> bool:
+        """Send the order that is held back, if there is one and the worker can take it."""
+        errand = seat.held_back
+        if not (errand and errand.order.job in seat.loaded and seat.calls < MOST_CALLS):
+            return False
+        seat.held_back = None
+        if type(errand.x) is bytes:
+            ref = calls.submit(seat.actor, "work", pack_order(errand.order, errand.x))
+        else:
+            ref = calls.submit(seat.actor, "work", pack_order(errand.order, None), errand.x)
+        self._note(ref, _Call(seat, errand))
+        return True
+
+    def _note(self, ref: calls.Ref, call: _Call) -> None:
         self._calls[ref] = call
         call.seat.calls += 1
 
-    def _forget(self, ref: "ray.ObjectRef[Any]") -> _Call:
-        call = self._calls.pop(ref)
+    def _forget(self, ref: calls.Ref) -> _Call:
+        call = self._calls.pop(ref, None) or self._stale.pop(ref)
         call.seat.calls -= 1
         if call.loads is not None:
             call.seat.loading.discard(call.loads)
         return call
 
-    def _fetch(self, ref: "ray.ObjectRef[Any]") -> None:
-        if ref not in self._calls:
+    def _fetch(self, ref: calls.Ref) -> None:
+        call = self._calls.get(ref) or self._stale.get(ref)
+        if call is None:
             return  # Its worker's death was handled with an earlier call.
-        seat = self._calls[ref].seat
+        seat = call.seat
         try:
-            result = unpack(ray.get(ref, timeout=0.1))
+            result = unpack_result(calls.get(ref, timeout=0.1))
         except GetTimeoutError:
             return  # It was ready, and has been evicted or lost since.
         except ActorDiedError:
@@ -191,6 +202,8 @@ class Roster:
             self._set_back(seat, f"cannot be reached ({type(error).__name__})")
         else:
             self._receive(self._forget(ref), result)
+            if call.errand and not seat.held_back and seat.loaded == self._shares.keys():
+                return
         self._advance(seat)
 
     def _receive(self, call: _Call, result: Answer | Failure | Identity | None) -> None:
@@ -213,7 +226,7 @@ class Roster:
                 self.warn(order.job, straggling(seat.worker, result))
 
     def _bury(self, seat: Seat) -> None:
-        for ref in [ref for ref, call in self._calls.items() if call.seat is seat]:
+        for ref in [ref for ref, call in (self._calls | self._stale).items() if call.seat is seat]:
             self._retry(self._forget(ref), deaths=1)
         seat.actor = seat.identity = None
         seat.loaded.clear()
@@ -236,6 +249,7 @@ class Roster:
     def _set_back(self, seat: Seat, trouble: str) -> None:
         seat.trouble = trouble
         seat.rest_until = time.monotonic() + min(0.05 * (2**seat.setbacks - 1), _LONGEST_REST)
+        self._resting.add(seat.worker)
         seat.setbacks = min(seat.setbacks + 1, 10)
 
 

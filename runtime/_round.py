@@ -38,7 +38,7 @@ class Backups:
         return [(task - step) % workers for step in range(1, min(self.copies, workers - 1) + 1)]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Wait:
     """Start the copies in `launch`, as (worker, task). Ask again after an event or at `until`."""
 

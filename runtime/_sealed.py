@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 INLINE_BYTES = 90_000
 """Ray sends a smaller value with the call itself, and a larger one through its object store."""
+_IMMUTABLE = frozenset({type(None), bool, int, float})
 
 
 class Sealed(NamedTuple):
@@ -27,6 +29,22 @@ class Sealed(NamedTuple):
         buffers = [bytearray(buffer) for buffer in self.buffers] if writable else self.buffers
         return pickle.loads(self.header, buffers=buffers)
 
+    def opener(self) -> Callable[[], Any]:
+        """Return a function that does as `open`, faster for numbers, arrays and their tuples."""
+        return _copier(self.open()) or self.open
+
+
+def _copier(value: Any) -> Callable[[], Any] | None:
+    if type(value) in _IMMUTABLE:
+        return lambda: value
+    if type(value) is np.ndarray and not value.flags.writeable and value.dtype.kind in "biufc":
+        return value.view
+    if type(value) is tuple and len(value) <= 16:
+        copiers = [copier for part in value if (copier := _copier(part))]
+        if len(copiers) == len(value):
+            return lambda: tuple([copier() for copier in copiers])
+    return None
+
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
@@ -39,6 +57,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def seal(value: Any) -> Sealed:
     """Return `value` sealed. Large arrays are not copied until Ray stores the result."""
+    if type(value) in _IMMUTABLE:
+        return Sealed(pickle.dumps(value), ())
     file = io.BytesIO()
     buffers: list[pickle.PickleBuffer] = []
     _Pickler(file, protocol=5, buffer_callback=buffers.append).dump(value)

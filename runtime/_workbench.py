@@ -1,6 +1,5 @@
 """A worker's part of a job: its datasets, and turning them into a reply. No Ray."""
 
-import math
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -10,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError
-from linsep.runtime._fingerprints import Fingerprint, fingerprint, unequal_shapes
+from linsep.coding._marking import Marked, Marker
+from linsep.runtime._fingerprints import fingerprints, unequal_shapes
 from linsep.runtime._loader import Loader
 from linsep.runtime._protocol import Answer, Failure, Order
 from linsep.runtime._rng import seeded
@@ -19,7 +19,7 @@ from linsep.runtime._sealed import Sealed, seal
 if TYPE_CHECKING:
     from linsep.coding._encoder import Encoder
 
-Messages = dict[int, NDArray[Any]]
+Message = NDArray[Any]
 
 
 class TaskError(Exception):
@@ -37,6 +37,23 @@ def blame(dataset: int | None, doing: str, error: BaseException) -> Failure:
     return Failure(dataset, summary, "".join(lines).rstrip())
 
 
+class _Input:
+    """A sealed value that is opened for every call of the user's function."""
+
+    __slots__ = "_opener", "_sealed"
+
+    def __init__(self, sealed: Sealed) -> None:
+        self._sealed = sealed
+        self._opener: Callable[[], Any] | None = None
+
+    def open(self, writable: bool) -> Any:
+        if writable:
+            return self._sealed.open(writable=True)
+        if self._opener is None:
+            self._opener = self._sealed.opener()
+        return self._opener()
+
+
 class Workbench:
     def __init__(
         self,
@@ -45,10 +62,10 @@ class Workbench:
         functions: Mapping[int, Callable[[Any, Any], Any] | None],
         seed: int,
     ) -> None:
-        self._encoders = encoders
+        self._markers = {task: Marker(encoder) for task, encoder in encoders.items()}
         self._field = next(iter(encoders.values())).field
         self._field.warm()
-        self._datasets = {k: self._load(k, dataset) for k, dataset in datasets.items()}
+        self._datasets = {k: _Input(self._load(k, dataset)) for k, dataset in datasets.items()}
         self._functions = functions
         self._seed = seed
         self._writes_input = False
@@ -66,29 +83,24 @@ class Workbench:
 
     def run(self, order: Order, x: Sealed, dropped: Callable[[], bool]) -> Answer | None:
         """Compute and encode a task, or return None once `dropped` says that its round is over."""
-        encoder = self._encoders[order.task]
+        marker = self._markers[order.task]
         start = time.perf_counter()
-        messages = self._compute_all(encoder.datasets, order.round, x, dropped)
+        messages = self._compute_all(marker.encoder.datasets, order.round, _Input(x), dropped)
         if messages is None or dropped():
             return None
         computed = time.perf_counter()
-        if problem := unequal_shapes({k: message.shape for k, message in messages.items()}):
-            raise TaskError(Failure(None, problem))
-        fingerprints = {k: self._check(k, message) for k, message in messages.items()}
-        try:
-            reply = encoder.encode(messages)
-        except InputError as error:
-            raise TaskError(Failure(None, str(error))) from None
-        length = max((message.size for message in messages.values()), default=0)
-        sending = order.per_message * reply.payload.size / max(length, 1)
-        sending += reply.payload.size * self._field.symbol_bytes / order.rate
+        marked = self._encode(marker, messages)
+        symbols = marked.reply.payload.size
+        sending = order.per_message * symbols / messages[0].size if symbols else 0.0
+        sending += symbols * self._field.symbol_bytes / order.rate
+        prints = fingerprints(marked, messages)
         encoding = time.perf_counter() - computed
-        return Answer(order.ticket, reply, fingerprints, computed - start, encoding, sending)
+        return Answer(order.ticket, marked.reply, prints, computed - start, encoding, sending)
 
     def _compute_all(
-        self, datasets: tuple[int, ...], round: int, x: Sealed, dropped: Callable[[], bool]
-    ) -> Messages | None:
-        messages: Messages = {}
+        self, datasets: tuple[int, ...], round: int, x: _Input, dropped: Callable[[], bool]
+    ) -> list[Message] | None:
+        messages: list[Message] = []
         places: set[int] = set()
         for k in datasets:
             if dropped():
@@ -103,16 +115,16 @@ class Workbench:
                     self._reuses_output = True
                     return self._compute_all(datasets, round, x, dropped)
                 places.add(place)
-            messages[k] = message
+            messages.append(message)
         return messages
 
-    def _compute(self, k: int, round: int, x: Sealed) -> NDArray[Any]:
+    def _compute(self, k: int, round: int, x: _Input) -> Message:
         function, writable = self._functions[k], self._writes_input
         try:
-            message = self._datasets[k].open(writable=writable)
+            message = self._datasets[k].open(writable)
             if function is not None:
                 with seeded(self._seed, round, k):
-                    message = function(message, x.open(writable=writable))
+                    message = function(message, x.open(writable))
             if hasattr(message, "__array__"):
                 return np.asanyarray(message)
         except BaseException as error:
@@ -121,18 +133,23 @@ class Workbench:
                 return self._compute(k, round, x)
             raise TaskError(blame(k, f"computing dataset {k}", error)) from None
         try:  # Python's numbers and lists: NumPy alone might take large integers through floats.
-            return np.asarray(self._field.symbols(message, k).reshape(np.shape(message)))
+            shaped: Message = self._field.symbols(message, k).reshape(np.shape(message))
         except InputError as error:
             raise TaskError(Failure(k, str(error))) from None
+        return shaped
 
-    def _check(self, k: int, message: NDArray[Any]) -> Fingerprint:
-        try:
-            symbols = self._field.elements(message, k)
-        except InputError as error:
-            raise TaskError(Failure(k, str(error))) from None
-        result = fingerprint(message, symbols, exact=self._field.exact)
-        if not math.isfinite(result.value):
-            finite = np.isfinite(symbols).all()
-            what = "values too large to add up" if finite else "NaN or infinity"
-            raise TaskError(Failure(k, f"the message of dataset {k} holds {what}"))
-        return result
+    def _encode(self, marker: Marker, messages: list[Message]) -> Marked:
+        failure = Failure(None, "")
+        if len({message.shape for message in messages}) < 2:
+            try:
+                return marker.encode(messages)
+            except InputError as error:
+                failure = Failure(None, str(error))
+        shapes: dict[tuple[int, ...], list[int]] = {}
+        for k, message in zip(marker.encoder.datasets, messages, strict=True):
+            shapes.setdefault(message.shape, []).append(k)
+            try:  # Only now is it worth finding out which message is to blame.
+                self._field.encode(self._field.eye(1), {k: message}, 1)
+            except InputError as error:
+                raise TaskError(Failure(k, str(error))) from None
+        raise TaskError(Failure(None, unequal_shapes(shapes)) if len(shapes) > 1 else failure)

@@ -1,5 +1,6 @@
 """The worker actor. Each call has its own thread, so that a new round can end an old one."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -7,17 +8,22 @@ from typing import Any
 
 import ray
 
-from linsep.runtime._protocol import Failure, Identity, Order, Share, pack, unpack
+from linsep.runtime._protocol import Failure, Identity, Share
+from linsep.runtime._ray import calls
 from linsep.runtime._sealed import Sealed
+from linsep.runtime._wire import pack_result, unpack_order, unpack_x
 from linsep.runtime._workbench import TaskError, Workbench, blame
 
 
 class Worker:
     def __init__(self) -> None:
         self._jobs: dict[int, Workbench] = {}
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
+        self._sleepers = 0
         self._newest = -1
         self._busy = False
+        calls.keep_process_title()
 
     def ping(self) -> Identity:
         node = ray.get_runtime_context().get_node_id()
@@ -41,38 +47,52 @@ class Worker:
     def unload(self, job: int) -> None:
         self._jobs.pop(job, None)
 
-    def work(self, packed_order: bytes, x: bytes | Sealed) -> Any:
+    def work(self, packed: bytes, stored_x: Sealed | None = None) -> Any:
         """Return an `Answer` or a `Failure`, packed, or None if a newer round came first."""
-        order: Order = unpack(packed_order)
+        order, packed_x = unpack_order(packed)
+        ticket = order.ticket
 
         def dropped() -> bool:
-            return self._newest > order.ticket
+            return self._newest > ticket
 
-        with self._changed:
-            if order.ticket > self._newest:
-                self._newest = order.ticket
-                self._changed.notify_all()
-            self._pause(order.wait, dropped)
-            self._changed.wait_for(lambda: dropped() or not self._busy)
+        with self._lock:
+            if ticket > self._newest:
+                self._newest = ticket
+                self._wake()
+            if order.wait:
+                self._sleep(dropped, order.wait)
+            if self._busy:
+                self._sleep(lambda: dropped() or not self._busy)
             if dropped():
                 return None
             self._busy = True
         try:
-            answer = self._jobs[order.job].run(order, unpack(x), dropped)
+            x = stored_x if packed_x is None else unpack_x(packed_x)
+            assert x is not None
+            answer = self._jobs[order.job].run(order, x, dropped)
         except TaskError as error:
-            return pack(error.failure)
+            return pack_result(error.failure)
         except Exception as error:
-            return pack(blame(None, "encoding", error))
+            return pack_result(blame(None, "encoding", error))
         finally:
-            with self._changed:
+            with self._lock:
                 self._busy = False
-                self._changed.notify_all()
+                self._wake()
         if answer is None:
             return None
-        self._pause(answer.sending, dropped)
-        return None if dropped() else pack(answer, answer.reply.payload.nbytes)
+        if answer.sending:
+            with self._lock:
+                self._sleep(dropped, answer.sending)
+        return None if dropped() else pack_result(answer)
 
-    def _pause(self, seconds: float, dropped: Callable[[], bool]) -> None:
-        if seconds:
-            with self._changed:
-                self._changed.wait_for(dropped, min(seconds, threading.TIMEOUT_MAX))
+    def _sleep(self, until: Callable[[], bool], seconds: float = math.inf) -> None:
+        """Wait with the lock in hand. `_wake` costs nothing while no call does."""
+        self._sleepers += 1
+        try:
+            self._changed.wait_for(until, min(seconds, threading.TIMEOUT_MAX))
+        finally:
+            self._sleepers -= 1
+
+    def _wake(self) -> None:
+        if self._sleepers:
+            self._changed.notify_all()

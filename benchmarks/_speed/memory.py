@@ -14,6 +14,8 @@ from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
 
 _LENGTH = 1_000_000
+_WARM_UP = 20_000
+"""Long enough to load the kernels, whose library a process maps once."""
 
 
 class _Use(NamedTuple):
@@ -32,7 +34,7 @@ def _measure(workers: int, length: int, field: str | int = "real") -> _Use:
     kind = code.field.dtype
     with Pool(code, range(workers), lambda k, x: np.full(x, k + 1, kind), address="local") as pool:
         for _ in range(5):
-            pool.run(5000)
+            pool.run(_WARM_UP)
         processes = [_processes.master(pool), *_processes.workers(pool).values()]
         before = [_processes.reset_peak(process) for process in processes]
         pool.run(length)

@@ -11,7 +11,7 @@ from linsep.coding._fields.base import SLAB, Array, Field, RefusedError
 from linsep.coding._fields.kernels.calls import Kernels
 
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
-_KERNELS = Kernels("real", 0, _FLOATS[0])
+KERNELS = Kernels("real", 0, _FLOATS[0])
 # A singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-13
 # A system is solved if each column's residual is below this share of its right side.
@@ -103,7 +103,7 @@ class RealField(FloatMessages):
         out = bulk.output(out, (len(matrix), blocks[0].shape[1]), self.dtype)
         try:
             if matrix.shape[1] * out.shape[1] > SLAB:
-                return _KERNELS.combine(matrix, blocks, out)
+                return KERNELS.combine(matrix, blocks, out)
             return _finite_product(matrix, np.concatenate(blocks), out)
         except RefusedError:
             raise DecodeError(
@@ -114,7 +114,7 @@ class RealField(FloatMessages):
         self, coefficients: Array, messages: list[Array], width: int, sizes: Array | None
     ) -> Array:
         if coefficients.shape[1] * width > SLAB:
-            return _KERNELS.encode(coefficients, messages, width, sizes)
+            return KERNELS.encode(coefficients, messages, width, sizes)
         pieces, length = coefficients.shape[1] // len(messages), len(messages[0])
         padded = np.zeros((len(messages), pieces * width))
         padded[:, :length] = messages

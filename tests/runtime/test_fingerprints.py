@@ -1,19 +1,34 @@
 import numpy as np
 import pytest
 
-from linsep import ComputeError, ReplicaError
-from linsep.runtime._fingerprints import compare, fingerprint
+from linsep import ComputeError, ReplicaError, plan
+from linsep.coding._marking import Marker
+from linsep.runtime._fingerprints import compare, compare_shapes, fingerprints
 
 
-def replicas(a, b, exact=False, tolerance=None):
-    prints = [
-        fingerprint(one, one.ravel() if exact else one.ravel().astype(float), exact=exact)
-        for one in (a, b)
-    ]
-    return compare([(0, {5: prints[0]}), (1, {5: prints[1]})], tolerance)
+def replicas(a, b, field="real", tolerance=None):
+    """Give dataset 5 to two workers, in different places among different numbers of others."""
+    code = plan([1] * 7, workers=6, responders=5, m=2, field=field, scheme="aligned")
+    holders = [n for n in range(6) if 5 in code.assignment[n]]
+    holders.sort(key=lambda n: len(code.assignment[n]))
+    assert len(code.assignment[holders[0]]) < len(code.assignment[holders[-1]])
+    answers = []
+    for worker, message in (holders[0], a), (holders[-1], b):
+        held = code.assignment[worker]
+        messages = [message if k == 5 else np.full(a.shape, k) for k in held]
+        marked = Marker(code._encoder(worker)).encode(messages)
+        expected = code.encode(worker, dict(zip(held, messages, strict=True)))
+        if code.field.exact:
+            np.testing.assert_array_equal(marked.reply.payload, expected.payload)
+        else:
+            atol = 1e-13 * np.abs(expected.payload).max()
+            np.testing.assert_allclose(marked.reply.payload, expected.payload, rtol=0, atol=atol)
+        assert marked.reply[1:] == expected[1:]
+        answers.append((worker, held, fingerprints(marked, messages)))
+    return compare(answers, tolerance)
 
 
-@pytest.mark.parametrize("length", [1, 2, 100, 4096, 4097, 70_001])
+@pytest.mark.parametrize("length", [1, 2, 100, 4097, 20_000, 65_536, 70_001])
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
 def test_rounding_passes_and_one_changed_value_does_not(length, scale):
     rng = np.random.default_rng(length)
@@ -27,6 +42,15 @@ def test_rounding_passes_and_one_changed_value_does_not(length, scale):
             replicas(message, changed)
 
 
+@pytest.mark.parametrize("length", [100, 70_001])
+@pytest.mark.parametrize("distance", [1, 8, 32, 64, 35_001])
+def test_two_swapped_values_are_noticed(length, distance):
+    message = np.zeros(length)
+    message[3] = 1
+    with pytest.raises(ReplicaError):
+        replicas(message, np.roll(message, distance))
+
+
 def test_the_tolerance_follows_the_precision_and_can_be_set():
     message = np.linspace(1, 2, 50)
     nudged = message * (1 + 3e-7)
@@ -36,12 +60,12 @@ def test_the_tolerance_follows_the_precision_and_can_be_set():
         replicas(message, nudged)
 
 
-@pytest.mark.parametrize("dtype", [np.uint32, object])
-def test_exact_fields_allow_no_difference(dtype):
-    message = np.array([2**31 - 2, 5, 7], dtype)
-    assert replicas(message, message.copy(), exact=True) == 1
+@pytest.mark.parametrize("prime", [2**31 - 1, 2**127 - 1])
+def test_exact_fields_allow_no_difference_but_that_of_writing(prime):
+    message = np.array([-1, 5, 7])
+    assert replicas(message, np.array([prime - 1, 5, 7]), prime) == 1
     with pytest.raises(ReplicaError):
-        replicas(message, message[[0, 2, 1]], exact=True, tolerance=1.0)
+        replicas(message, message[[0, 2, 1]], prime, tolerance=1.0)
 
 
 def test_a_zero_message_differs_from_any_other():
@@ -50,6 +74,5 @@ def test_a_zero_message_differs_from_any_other():
 
 
 def test_shapes_are_compared_across_workers():
-    wide, tall = (fingerprint(np.ones(s), np.ones(6), exact=False) for s in [(2, 3), (3, 2)])
     with pytest.raises(ComputeError, match=r"\(2, 3\) for datasets 0, 2; \(3, 2\) for dataset 1"):
-        compare([(0, {0: wide}), (1, {1: tall}), (2, {2: wide})], None)
+        compare_shapes([([0], (2, 3)), ([], None), ([1], (3, 2)), ([2], (2, 3))])

@@ -70,8 +70,8 @@ def test_an_exception_on_every_holder_is_raised_with_its_traceback(open_pool, ki
 @pytest.mark.parametrize(
     ("bad", "named"),
     [
-        (np.full(7, np.nan), "dataset 3 holds NaN"),
-        (np.r_[np.ones(6), -np.inf], "dataset 3 holds NaN or infinity"),
+        (np.full(7, np.nan), "dataset 3 must hold finite numbers, got nan at index 0"),
+        (np.r_[np.ones(6), -np.inf], "dataset 3 must hold finite numbers, got -inf at index 6"),
         (np.ones(8), r"\(8,\) for dataset 3"),
         (np.ones((7, 1)), r"\(7, 1\) for dataset 3"),
         (None, "dataset 3"),

@@ -11,6 +11,7 @@ from linsep.coding._fields.base import Array, RefusedError
 
 TILE_ROW_BYTES = 256
 PEAK_LANES = 8
+SUM_LANES = 32
 REDUCTION_LANES = 8
 
 
@@ -31,21 +32,25 @@ class Kernels(NamedTuple):
 
         Over the reals, `sizes` is raised to the largest magnitude in each message.
         """
-        source, length = messages[0].dtype, len(messages[0])
-        addresses = [message.ctypes.data for message in messages]
-        table = array("q")
-        for piece in range(matrix.shape[1] // len(messages)):
-            left = min(piece * width, length)
-            for address in addresses:
-                table.extend((address + left * source.itemsize, min(width, length - left)))
-        out = np.empty((len(matrix), width), self.dtype)
         if sizes is None:
-            self._product("product", source, matrix, table, out)(0, width)
-        else:
-            peaks = np.zeros((matrix.shape[1] // len(messages), len(messages), PEAK_LANES))
-            self._product("measured_product", source, matrix, table, out, peaks)(0, width)
-            np.maximum(sizes, peaks.max(axis=(0, 2)), out=sizes)
+            return self._weigh("product", matrix, messages, width)
+        out, peaks, _ = self.survey(matrix, messages, width)
+        np.maximum(sizes, peaks, out=sizes)
         return out
+
+    def survey(
+        self, matrix: Array, messages: Sequence[Array], width: int
+    ) -> tuple[Array, Array, Array]:
+        """Encode over the reals, and return too each message's largest magnitude and its sums.
+
+        The sums fold a message into a short row, each entry with weights of about unit norm.
+        """
+        count = len(messages)
+        kept = np.zeros((matrix.shape[1] // count, count, PEAK_LANES + SUM_LANES))
+        out = self._weigh("measured_product", matrix, messages, width, kept)
+        sums = kept[..., PEAK_LANES:].swapaxes(0, 1).reshape(count, -1)
+        peaks = kept[..., :PEAK_LANES].max(axis=(0, 2))
+        return out, peaks, sums / (1 + width / SUM_LANES) ** 0.5
 
     def combine(self, matrix: Array, blocks: Sequence[Array], out: Array) -> Array:
         """Weigh the rows of `bulk.blocks` into a `bulk.output`."""
@@ -80,6 +85,25 @@ class Kernels(NamedTuple):
 
         return load(program, self.family, self.modulus, self.dtype, *options)
 
+    def _weigh(
+        self,
+        program: str,
+        matrix: Array,
+        messages: Sequence[Array],
+        width: int,
+        kept: Array | None = None,
+    ) -> Array:
+        source, length = messages[0].dtype, len(messages[0])
+        addresses = [message.ctypes.data for message in messages]
+        table = array("q")
+        for piece in range(matrix.shape[1] // len(messages)):
+            left = min(piece * width, length)
+            for address in addresses:
+                table.extend((address + left * source.itemsize, min(width, length - left)))
+        out = np.empty((len(matrix), width), self.dtype)
+        self._product(program, source, matrix, table, out, kept)(0, width)
+        return out
+
     def _product(
         self,
         program: str,
@@ -87,12 +111,12 @@ class Kernels(NamedTuple):
         matrix: Array,
         table: "array[int]",
         out: Array,
-        peaks: Array | None = None,
+        kept: Array | None = None,
     ) -> Callable[[int, int], None]:
         """Return a function that fills a range of the columns of `out`."""
         kernel, inner = self._load(program, source), matrix.shape[1]
         weights = np.ascontiguousarray(matrix, self.dtype)
-        extra = np.array(self.scaling) if peaks is None else peaks
+        extra = np.array(self.scaling) if kept is None else kept
         if len(table) != 2 * inner:
             raise ValueError(f"{inner} coefficients cannot weigh {len(table) // 2} rows")
 

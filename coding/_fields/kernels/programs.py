@@ -5,7 +5,12 @@ from typing import Any
 import numpy as np
 
 from linsep.coding._fields.kernels.arithmetic import Arithmetic, Finite, Terms
-from linsep.coding._fields.kernels.calls import PEAK_LANES, REDUCTION_LANES, TILE_ROW_BYTES
+from linsep.coding._fields.kernels.calls import (
+    PEAK_LANES,
+    REDUCTION_LANES,
+    SUM_LANES,
+    TILE_ROW_BYTES,
+)
 from linsep.coding._fields.kernels.language import DOUBLE, WORD, Value, Variable, element_type
 
 _CACHE_LINE = 64
@@ -20,7 +25,7 @@ def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) 
     `table` holds an address and a length for each of the `inner` rows; short rows end in zeros.
     The first row of `out` reads one vector of every row, converting and checking it, and leaves
     it in a tile for the others. So a message is read once. `extra` points to the scaling, or to
-    the maxima of `measured_product`.
+    the maxima and sums of `measured_product`.
     """
     f, lanes, size = field.function, field.lanes, field.dtype.itemsize
     out, height, width, matrix, table, inner, start, stop, scratch, extra = f.arguments
@@ -51,10 +56,12 @@ def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) 
             f.prefetch(at + (_NEAR + line), 1)
         operands = field.read(at.load(element_type(source), lanes), source, extra)
         if measure:
-            peak, kept = operands.absolute(), extra + k * (8 * PEAK_LANES)
+            peak, kept = operands.absolute(), extra + k * (8 * (PEAK_LANES + SUM_LANES))
             while peak.lanes != PEAK_LANES:
                 peak = Value.maximum(*peak.halves())
             kept.store(peak.maximum(kept.load(DOUBLE, PEAK_LANES)))
+            sums = kept + 8 * PEAK_LANES
+            sums.store(sums.load(DOUBLE, SUM_LANES).plus_product(_scatter(left), operands))
         return operands
 
     def stage(rows: Value, k: Value, left: Value) -> Value:
@@ -90,8 +97,16 @@ def product(field: Arithmetic, source: np.dtype[Any], *, measure: bool = False) 
 
 
 def measured_product(field: Arithmetic, source: np.dtype[Any]) -> None:
-    """The same over the reals, keeping PEAK_LANES running maxima of each row's magnitudes."""
+    """The same over the reals, keeping each row's largest magnitudes and randomly weighted sums."""
     product(field, source, measure=True)
+
+
+def _scatter(column: Value) -> Value:
+    """Hash a column's number to a float of either sign, between 0.5 and 1 in size."""
+    bits = (column + 1) * 0x1E3779B97F4A7C15
+    bits = (bits ^ bits >> 29) * 0x3F58476D1CE4E5B9
+    sign_and_fraction = (bits >> 12) ^ (bits >> 40 << 63)
+    return (sign_and_fraction ^ 0x3FE << 52).cast("bitcast", DOUBLE)
 
 
 def reduction(field: Finite) -> None:
