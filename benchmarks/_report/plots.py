@@ -24,6 +24,7 @@ _COLOURS = ("#d55e00", "#cc79a7", "#e69f00", "#009e73", "#56b4e9", "#8a6fd1", "#
 _OURS = "#0b62c4"
 _MOST_POINTS = 400
 _MOST_BAR_GROUPS = 3
+_MOST_NAMED_KEYS = 3
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "linsep",
@@ -98,16 +99,17 @@ def loss(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Markup:
 
 def sweep(cells: Sequence[CellSummary], palette: dict[str, str]) -> Markup:
     """Mean time in each cell: as bars for a few cells, and else as lines."""
-    keys = list(cells[0].sweep)
-    names = [str(cell.sweep[keys[-1]]) for cell in cells]
-    named = len(keys) == 1 and sum(map(len, names)) <= 100
-    with _axes(keys[0] if named else "setting", "mean round time (ms)") as axes:
+    values = [[printable(str(value)) for value in cell.sweep.values()] for cell in cells]
+    widest = max(len(value) for point in values for value in point)
+    named = len(values[0]) <= _MOST_NAMED_KEYS and (widest + 1) * len(cells) <= 100
+    across = printable(", ".join(cells[0].sweep)) if named else "setting"
+    with _axes(across, "mean round time (ms)") as axes:
         if len(cells) <= _MOST_BAR_GROUPS:
             _bars(axes, cells, palette)
         else:
             _lines(axes, cells, palette)
         marks = range(0, len(cells), -(-len(cells) // 20))
-        axes.set_xticks(marks, [printable(names[n]) if named else str(n) for n in marks])
+        axes.set_xticks(marks, ["\n".join(values[n]) if named else str(n) for n in marks])
         return _svg(axes)
 
 

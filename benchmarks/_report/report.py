@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from linsep.benchmarks._experiment import folder
-from linsep.benchmarks._report import text, timeline, words
+from linsep.benchmarks._report import notes, text, timeline, words
 from linsep.benchmarks._report.summary import group_rounds, side, summarise
 from linsep.runtime._files import write_atomically
 
@@ -25,7 +25,7 @@ class Report:
         self.rounds = group_rounds(self.folder)
         self.cells = [summarise(n, cell, self.rounds) for n, cell in enumerate(self.manifest.cells)]
         self.headline = words.headline(self.cells)
-        self.cautions = list(words.cautions(self.manifest, self.cells))
+        self.cautions = list(notes.cautions(self.manifest, self.cells, self.rounds))
 
     @property
     def problem(self) -> str | None:
@@ -58,8 +58,8 @@ class Report:
             if cell.sweep:
                 blocks.append(f"With {text.markdown(text.settings(cell.sweep))}:")
             blocks.append(text.markdown_table(text.table(cell)))
-            notes = [*words.findings(cell), words.conditions(cell)]
-            blocks.append("\n".join(f"- {text.markdown(n)}" for n in notes if n != self.headline))
+            remarks = [*words.remarks(cell, self.headline), words.conditions(cell)]
+            blocks.append("\n".join(f"- {text.markdown(remark)}" for remark in remarks))
         return "\n\n".join([*blocks, *map(text.markdown, self.cautions)])
 
     def html(self) -> str:
@@ -89,6 +89,7 @@ class Report:
             palette=plots.colours(self.cells),
             most_drawn=MOST_DRAWN,
             lanes=lanes,
+            notes=notes,
             plots=plots,
             text=text,
             words=words,

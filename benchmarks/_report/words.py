@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from linsep.benchmarks._experiment.folder import CellInfo, Manifest
+from linsep.benchmarks._experiment.folder import CellInfo
 from linsep.benchmarks._report.summary import (
     CODES,
     CellSummary,
@@ -13,14 +13,8 @@ from linsep.benchmarks._report.summary import (
 )
 from linsep.benchmarks._report.text import count, duration, error, settings
 
-_OVERHEAD_WORTH_A_NOTE = 1.1
-_BOUNDS = {
-    "converse": "the paper's lower bound is",
-    "optimal": "the tightened bound",
-    "paper": "the paper's scheme needs",
-    "baseline": "row by row",
-}
 _PACE = {"won": "fast", "lost": "long"}
+_FAILING = {"won": "less", "lost": "more"}
 
 
 def outcome(cell: CellSummary) -> Outcome:
@@ -34,8 +28,21 @@ def outcome(cell: CellSummary) -> Outcome:
 
 
 def headline(cells: Sequence[CellSummary]) -> str:
+    """Return the result, with whatever would make it mislead if it were quoted alone."""
     if len(cells) == 1:
-        return next(findings(cells[0]))
+        first, rival = next(findings(cells[0])), cells[0].rival
+        if rival and _beaten(cells[0]) and first == _verdict(cells[0]):
+            return f"{first} It took {1 / rival.ratio:.2f}× as long as {rival.against}."
+        return first
+    parts = [_tally(cells)]
+    if wrong := sum(any(scheme.wrong for scheme in cell.schemes) for cell in cells):
+        parts.insert(0, f"Wrong values were decoded in {count(wrong, 'setting')}.")
+    if stopped := sum(bool(cell.error) for cell in cells):
+        parts.append(f"{count(stopped, 'setting')} stopped early.")
+    return " ".join(parts)
+
+
+def _tally(cells: Sequence[CellSummary]) -> str:
     compared = [cell for cell in cells if cell.featured and cell.baseline]
     if not compared:
         return f"None of the {len(cells)} settings has two exact schemes to compare."
@@ -91,6 +98,11 @@ def findings(cell: CellSummary) -> Iterator[str]:
             )
 
 
+def remarks(cell: CellSummary, headline: str) -> list[str]:
+    """Return the findings that the headline has not given."""
+    return [finding for finding in findings(cell) if not headline.startswith(finding)]
+
+
 def conditions(cell: CellInfo) -> str:
     """Say what in a cell's times was put there on purpose."""
     parts = []
@@ -101,51 +113,16 @@ def conditions(cell: CellInfo) -> str:
     return " ".join(parts) or "Nothing was injected or emulated."
 
 
-def terms(cell: CellSummary) -> Iterator[str]:
-    """Yield the bounds behind the codes' traffic, and the rule of any backups."""
-    codes = {(s.responders, s.m): s.bounds for s in cell.schemes if s.scheme in CODES and s.bounds}
-    for (responders, m), bounds in codes.items():
-        known = ", ".join(f"{name} {bounds[key]}" for key, name in _BOUNDS.items() if bounds[key])
-        yield f"Messages with {count(responders, 'responder')} and m = {m}: {known}."
-    for scheme in cell.schemes:
-        if rule := scheme.backups:
-            yield (
-                f"{scheme.label} copies late tasks once {rule['quantile']:.0%} of all are done and "
-                f"the round has lasted {rule['multiplier']:g} times their median."
-            )
-
-
-def cautions(manifest: Manifest, cells: Sequence[CellSummary]) -> Iterator[str]:
-    """Yield reasons to doubt the figures, each with its remedy."""
-    if not manifest.finished:
-        yield "This run is not finished. The command that began it resumes it."
-    if any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
-        yield "The machine was busy when the run began. Measure again on a quiet one."
-    if len({str((each.versions, each.machine)) for each in manifest.sessions}) > 1:
-        yield "The run was resumed with other versions or on another machine. Measure it afresh."
-    schemes = [scheme for cell in cells for scheme in cell.schemes if scheme.mean]
-    if any(scheme.rounds < 100 for scheme in schemes):
-        yield "With under 100 rounds, p99 is the maximum and intervals are rough. Run more rounds."
-    emulated = [scheme for cell in cells if cell.emulation for scheme in cell.schemes]
-    excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
-    if excess > _OVERHEAD_WORTH_A_NOTE:
-        yield (
-            f"Real computing, copying and Ray made rounds as much as {excess - 1:.0%} longer than "
-            "simulated. Longer injected times make that share smaller."
-        )
-
-
 def _extreme(cells: Sequence[CellSummary], wanted: Outcome) -> str:
-    """Say how large the largest win or loss in time was."""
+    """Say how large the largest win or loss in time was, and how many were not in time at all."""
     found = [cell.scheme(str(cell.featured)).speed_up for cell in cells if outcome(cell) == wanted]
     factors = [max(each.ratio, 1 / each.ratio) for each in found if each and side(each) == wanted]
-    if not factors:
-        return ""
-    return f" ({'up to ' * (len(found) > 1)}{max(factors):.2f}× as {_PACE[wanted]})"
-
-
-def _excess(scheme: SchemeSummary) -> float:
-    return scheme.mean / scheme.simulated_mean if scheme.mean and scheme.simulated_mean else 1
+    parts = []
+    if factors:
+        parts.append(f"{'up to ' * (len(found) > 1)}{max(factors):.2f}× as {_PACE[wanted]}")
+    if others := len(found) - len(factors):
+        parts.append(f"in {others} " * bool(factors) + f"only by failing {_FAILING[wanted]} often")
+    return f" ({'; '.join(parts)})" if parts else ""
 
 
 def _is_code(cell: CellSummary) -> bool:
@@ -186,10 +163,10 @@ def _against_rival(cell: CellSummary, own: SchemeSummary, found: Ratio) -> str:
 
 
 def _finished(own: SchemeSummary, other: SchemeSummary) -> str:
+    mine, theirs = (f" (mean {duration(each.mean)})" * bool(each.mean) for each in (own, other))
     return (
-        f"{own.label} finished {own.rounds - own.failed:,} of {count(own.rounds, 'round')}, in "
-        f"{duration(own.mean)} on average, and {other.label} finished "
-        f"{other.rounds - other.failed:,}"
+        f"{own.label} finished {own.rounds - own.failed:,} of {count(own.rounds, 'round')}{mine}, "
+        f"and {other.label} {other.rounds - other.failed:,}{theirs}"
     )
 
 

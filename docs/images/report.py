@@ -13,7 +13,8 @@ HERE = Path(__file__).parent
 WIDTH = 1040
 
 with sync_playwright() as driver:
-    browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+    offline = ["--host-resolver-rules=MAP * ^NOTFOUND"]
+    browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
     page = browser.new_page(viewport={"width": WIDTH, "height": 800})
     page.goto(Path(sys.argv[1], "report.html").resolve().as_uri())
     lanes, costs = (

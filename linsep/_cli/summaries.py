@@ -23,9 +23,8 @@ def print_report(report: "Report") -> None:
         if cell.sweep:
             _say(text.settings(cell.sweep), bold=True)
         _print_table(text.table(cell))
-        for finding in (*words.findings(cell), words.conditions(cell)):
-            if finding != report.headline:
-                _say(finding)
+        for remark in (*words.remarks(cell, report.headline), words.conditions(cell)):
+            _say(remark)
         _say("")
     _say(report.headline, bold=True)
     for caution in report.cautions:
@@ -42,11 +41,13 @@ def forecast(cell: "Cell") -> dict[str, Any]:
         times = cell.simulate(entrant, rounds).tolist() if entrant else []
         finished = list(filter(math.isfinite, times))
         scheme["simulated_mean"] = fmean(finished) if finished else None
+        scheme["simulated_rounds"] = len(times)
+        scheme["simulated_failed"] = len(times) - len(finished)
     return described
 
 
 def print_forecast(cells: Sequence["Cell"]) -> None:
-    total = 0.0
+    total, failing = 0.0, False
     for index, cell in enumerate(cells):
         info, schemes = cell.info, forecast(cell)["schemes"]
         _say(f"Cell {index}: {text.settings(info.sweep)}".removesuffix(": "), bold=True)
@@ -60,13 +61,23 @@ def print_forecast(cells: Sequence["Cell"]) -> None:
             rows.append([*entries, text.duration(scheme["simulated_mean"])])
             total += (scheme["simulated_mean"] or 0) * (info.rounds + cell.settings.warmup)
         _print_table(rows)
+        if info.rounds > _ROUNDS_SIMULATED:
+            _say(f"Only the first {_ROUNDS_SIMULATED} rounds were simulated.")
+        for scheme in schemes:
+            if failed := scheme["simulated_failed"]:
+                failing = True
+                _say(
+                    f"{scheme['label']} fails in {failed} of {scheme['simulated_rounds']} rounds, "
+                    f"by crashes or the timeout of {cell.timeout:g} s; its mean leaves them out."
+                )
         for scheme in info.schemes:
             if scheme.skipped:
                 _say(f"{scheme.label} cannot be planned: {scheme.skipped}")
         if info.error:
             _say(f"This cell cannot run: {info.error}")
         _say("")
-    _say(f"Injected time alone will take about {total:,.0f} s. Nothing was run.")
+    beyond = ", and more where rounds wait for the timeout" * failing
+    _say(f"Injected time alone will take about {total:,.0f} s{beyond}. Nothing was run.")
 
 
 def _say(line: str, *, bold: bool = False) -> None:

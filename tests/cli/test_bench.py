@@ -245,6 +245,15 @@ def test_a_dry_run_simulates_and_writes_nothing(capsys):
     assert not Path("runs").exists()
 
 
+def test_a_dry_run_counts_the_rounds_that_would_fail(capsys):
+    crash = ["bench", "quick", "--dry-run", "--set", "stragglers=crash:workers=0,round=15"]
+    assert run([*crash, "--json"]) == 0
+    (cell,) = json.loads(capsys.readouterr().out)["cells"]
+    assert [scheme["simulated_failed"] for scheme in cell["schemes"]] == [5, 0, 0, 0]
+    assert run(crash) == 0
+    assert "uncoded fails in 5 of 20 rounds" in capsys.readouterr().out
+
+
 def test_the_list_gives_files_that_can_be_copied(capsys):
     assert run(["bench", "--list", "--json"]) == 0
     listed = {entry["name"]: entry for entry in json.loads(capsys.readouterr().out)}

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from linsep.benchmarks._baselines import SCHEMES
 from linsep.benchmarks._experiment.cells import prepare
 from linsep.benchmarks._experiment.file import read_experiment
 from linsep.benchmarks._experiment.folder import RoundRow
 from linsep.benchmarks._experiment.writer import open_run
-from linsep.benchmarks._report import plots, text, words
+from linsep.benchmarks._report import notes, plots, text, words
 from linsep.benchmarks._report.report import Report
 
 NOISE = np.random.default_rng(0).uniform(0.9, 1.1, size=(2, 20))
@@ -66,6 +67,44 @@ def test_a_sweeps_headline_counts_losses_too(report):
     assert (
         "Coding lost to a simpler scheme: aligned took 2.00× as long as backup" in found.markdown()
     )
+
+
+def test_a_headline_owns_up_to_a_faster_simpler_scheme(report):
+    found = report({"uncoded": 4, "backup": 1, "aligned": 2})
+    assert found.headline.endswith("against 4.00 s. It took 2.00× as long as backup.")
+    assert found.markdown().count("Coding won") == 1
+
+
+def test_a_win_by_failing_less_is_not_passed_off_as_speed(report):
+    lossy = {"uncoded": [1] * 19 + [math.inf], "aligned": 2}
+    assert report(lossy).headline.endswith("rounds (mean 2.00 s), and uncoded 19 (mean 1.00 s).")
+    assert report(lossy, {"uncoded": 4, "aligned": 1}).headline == (
+        "Coding beat uncoded in 2 of 2 settings (up to 4.00× as fast; in 1 only by failing less "
+        "often)."
+    )
+
+
+def test_a_sweeps_headline_tells_of_wrong_values_and_stopped_cells(report):
+    found = report({"uncoded": 2, "aligned": 1}, {"uncoded": 2, "aligned": [1] * 19 + [-1]})
+    found.cells[0].error = "out of memory"
+    headline = words.headline(found.cells)
+    assert headline.startswith("Wrong values were decoded in 1 setting.")
+    assert headline.endswith("1 setting stopped early.")
+
+
+@pytest.mark.parametrize(("simulated", "warned"), [([0.25] * 20, True), (NOISE[0], False)])
+def test_ties_on_a_shared_link_are_said_to_be_unfair_to_repetition(report, simulated, warned):
+    found = report({"uncoded": 2, "repetition": 1})
+    found.cells[0].emulation["master_rate"] = "1MB/s"
+    rows = zip(found.rounds[0, "repetition"], simulated, strict=True)
+    rounds = {(0, "repetition"): [row._replace(simulated=time) for row, time in rows]}
+    cautions = " ".join(notes.cautions(found.manifest, found.cells, rounds))
+    assert ("repetition's worst order" in cautions) == warned
+
+
+def test_every_scheme_is_explained(report):
+    found = report(dict.fromkeys(SCHEMES, 1))
+    assert not any("is the scheme" in meaning for meaning in notes.glossary(found.cells).values())
 
 
 def test_a_large_sweep_has_words_for_every_cell_and_plots_for_the_first(report, monkeypatch):

@@ -1,0 +1,91 @@
+"""What a reader needs beside the result: what its terms mean, and reasons to doubt it."""
+
+from collections.abc import Iterator, Sequence
+
+from linsep.benchmarks._experiment.folder import Manifest
+from linsep.benchmarks._report.summary import CODES, CellSummary, Rounds, SchemeSummary
+from linsep.benchmarks._report.text import count
+
+_OVERHEAD_WORTH_A_NOTE = 1.1
+_BOUNDS = {
+    "converse": "the paper's lower bound is",
+    "optimal": "the tightened bound",
+    "paper": "the paper's scheme needs",
+    "baseline": "row by row",
+}
+_SCHEMES = {
+    "uncoded": "puts each dataset on one worker, and waits for all",
+    "ignore": "is uncoded, but leaves out the last replies and scales up the rest",
+    "repetition": "gives a team of workers the same datasets, and waits for m of each team",
+    "backup": "is uncoded, and runs copies of late tasks on idle workers",
+    "rowwise": "uses a gradient code for each row of the demand",
+    "paper": "is the code of Wan, Sun, Ji and Caire",
+    "aligned": "is linsep's own code, which needs only the first replies, from any workers",
+    "intersection": "is the linear-space-intersection code, for m = 1",
+    "auto": "is the cheapest code that linsep can plan",
+}
+
+
+def glossary(cells: Sequence[CellSummary]) -> dict[str, str]:
+    """Say what the scheme behind each label does."""
+    kinds = {scheme.label: scheme.scheme for cell in cells for scheme in cell.schemes}
+    return {label: _SCHEMES.get(kind, f"is the scheme {kind}") for label, kind in kinds.items()}
+
+
+def terms(cell: CellSummary) -> Iterator[str]:
+    """Yield the bounds behind the codes' traffic, and the rule of any backups."""
+    codes = {(s.responders, s.m): s.bounds for s in cell.schemes if s.scheme in CODES and s.bounds}
+    for (responders, m), bounds in codes.items():
+        known = ", ".join(f"{name} {bounds[key]}" for key, name in _BOUNDS.items() if bounds[key])
+        yield f"Messages with {count(responders, 'responder')} and m = {m}: {known}."
+    for scheme in cell.schemes:
+        if rule := scheme.backups:
+            yield (
+                f"{scheme.label} copies late tasks once {rule['quantile']:.0%} of all are done and "
+                f"the round has lasted {rule['multiplier']:g}× their median time."
+            )
+
+
+def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -> Iterator[str]:
+    """Yield reasons to doubt the figures, each with its remedy."""
+    if not manifest.finished:
+        yield "This run is not finished. The command that began it resumes it."
+    if any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
+        yield "The machine was busy when the run began. Measure again on a quiet one."
+    if len({str((each.versions, each.machine)) for each in manifest.sessions}) > 1:
+        yield "The run was resumed with other versions or on another machine. Measure it afresh."
+    schemes = [scheme for cell in cells for scheme in cell.schemes if scheme.mean]
+    if any(scheme.rounds < 100 for scheme in schemes):
+        yield "With under 100 rounds, p99 is the maximum and intervals are rough. Run more rounds."
+    emulated = [scheme for cell in cells if cell.emulation for scheme in cell.schemes]
+    excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
+    if excess > _OVERHEAD_WORTH_A_NOTE:
+        yield (
+            f"Real computing, copying and Ray made rounds as much as {excess - 1:.0%} longer than "
+            "simulated. Longer injected times make that share smaller."
+        )
+    if any(_in_worker_order(cell, rounds) for cell in cells):
+        yield (
+            "Workers with equal injected times reply team by team, which on a shared link is "
+            "repetition's worst order. Add random delays, such as shifted-exp, to compare with it."
+        )
+
+
+def _excess(scheme: SchemeSummary) -> float:
+    return scheme.mean / scheme.simulated_mean if scheme.mean and scheme.simulated_mean else 1
+
+
+def _in_worker_order(cell: CellSummary, rounds: Rounds) -> bool:
+    """Whether repetition shares a link on which the injected times leave many replies tied.
+
+    Ties go by the workers' numbers, and a team's workers are neighbours. Times that are drawn
+    from a few values, or from none, show in simulated times that repeat.
+    """
+    if "master_rate" not in cell.emulation:
+        return False
+    for scheme in cell.schemes:
+        if scheme.scheme == "repetition":
+            times = [row.simulated for row in rounds[cell.cell, scheme.label] if row.simulated]
+            if 2 * len(set(times)) <= len(times) > 0:
+                return True
+    return False
