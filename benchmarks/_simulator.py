@@ -150,6 +150,23 @@ class _Play:
         heapq.heappush(self._events, (float(time), next(self._order), delivered, worker, task))
 
 
+def team_times(pace: Pace, load: Load, team: int, m: int, shared: float = 0.0) -> Times:
+    """Return when the master has `m` replies from each `team` neighbours that hold any data."""
+    sending = pace.per_message * load.messages
+    arrivals = pace.delay + pace.per_dataset * load.datasets + sending
+    if shared:
+        order = arrivals.argsort(axis=1, kind="stable")
+        carrying = (load.messages * shared)[order]
+        carried = carrying.cumsum(axis=1)
+        began = np.take_along_axis(np.where(load.messages > 0, arrivals - sending, 0), order, 1)
+        through = carried + np.maximum.accumulate(began - carried + carrying, axis=1)
+        np.put_along_axis(through, order, through.copy(), 1)
+        arrivals = np.maximum(arrivals, through)
+    teams = arrivals.reshape(len(arrivals), -1, team)[:, load.datasets[::team] > 0]
+    times: Times = np.partition(teams, m - 1, axis=2)[:, :, m - 1].max(axis=1)
+    return times
+
+
 def threshold_times(pace: Pace, load: Load, responders: int, shared: float = 0.0) -> Times:
     """Return when the master has `responders` replies in each round; inf if it never does.
 

@@ -1,6 +1,7 @@
 """What one choice of responders and m would take."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep.benchmarks._advice.job import Job
-from linsep.benchmarks._simulator import Pace, threshold_times
+from linsep.benchmarks._simulator import Load, Pace, team_times, threshold_times
 from linsep.runtime._stragglers import Times
 
 TOLERATED_FAILURES = 0.001
@@ -37,17 +38,43 @@ class Choice(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """Lower is better. Of choices that differ only by rounding, the least redundant wins."""
+        """Lower is better.
+
+        Of choices that differ only by rounding, the least redundant wins; and of those, the one
+        that sends least and then spares most workers.
+        """
         failed = self.failed if self.failed > TOLERATED_FAILURES else 0.0
-        return failed, float(f"{self.mean:.10g}"), self.m - self.responders, float(self.cost)
+        mean, redundancy = float(f"{self.mean:.10g}"), self.m - self.responders
+        return failed, mean, redundancy, float(self.cost), self.responders
 
 
 def estimate(job: Job, pace: Pace, responders: int, m: int) -> Choice:
     load, cost = job.load(responders, m)
     tasks = len(load.datasets)
-    pace, waited, step = pace.first(tasks), min(responders, tasks), -(-_CACHED_NUMBERS // tasks)
-    blocks = (pace.rows(start, start + step) for start in range(0, len(pace.delay), step))
-    times = np.concatenate([threshold_times(rows, load, waited, job.shared) for rows in blocks])
+    pace, waited = pace.first(tasks), min(responders, tasks)
+    times = [threshold_times(rows, load, waited, job.shared) for rows in _blocks(pace)]
+    return _choice(job, responders, m, load, cost, np.concatenate(times))
+
+
+def best_repetition(job: Job, pace: Pace) -> Choice | None:
+    """Return the fastest choice for the repetition scheme, whose teams must divide the workers."""
+    choices = []
+    for team in (team for team in range(2, job.workers + 1) if job.workers % team == 0):
+        for m in range(1, team + 1):
+            responders = job.workers - team + m
+            load, cost = job.team_load(responders, m)
+            times = [team_times(rows, load, team, m, job.shared) for rows in _blocks(pace)]
+            choices.append(_choice(job, responders, m, load, cost, np.concatenate(times)))
+    return min(choices, key=lambda choice: choice.rank, default=None)
+
+
+def _blocks(pace: Pace) -> Iterator[Pace]:
+    rounds, workers = pace.delay.shape
+    step = -(-_CACHED_NUMBERS // workers)
+    return (pace.rows(start, start + step) for start in range(0, rounds, step))
+
+
+def _choice(job: Job, responders: int, m: int, load: Load, cost: Fraction, times: Times) -> Choice:
     period = min(times.size, job.recording.rounds) if job.recording else times.size
     finished = times[np.isfinite(times)]
     spare = job.workers - responders

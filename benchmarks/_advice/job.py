@@ -88,6 +88,15 @@ class Job:
         senders = min(responders, int(np.count_nonzero(held)))
         return Load(held, np.where(held > 0, float(each), 0.0)), senders * each
 
+    def team_load(self, responders: int, m: int) -> tuple[Load, Fraction]:
+        """Return the same for repetition. Its cost is that of the worst order of replies."""
+        share, extra = divmod(self.datasets, self.workers)
+        team = self.workers - responders + m
+        own = share + (np.arange(self.workers) < extra)
+        held = own.reshape(-1, team).sum(axis=1).repeat(team).astype(float)
+        rows = np.minimum(held, self.demands)
+        return Load(held, rows / m), Fraction(int(np.sort(rows)[-responders:].sum()), m)
+
     def pace(self, rounds: int, seed: int) -> Pace:
         """Return the draws that every choice meets. A recording starts again after its end."""
         with np.errstate(over="ignore"):

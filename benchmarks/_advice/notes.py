@@ -3,21 +3,25 @@
 import math
 from collections.abc import Iterator
 
-from linsep.benchmarks._advice.estimate import Choice
+from linsep.benchmarks._advice.estimate import Choice, best_repetition
 from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._simulator import Pace
 from linsep.coding._schemes import aligned
 from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
 
 _SLIGHT_GAIN = 0.05
+_CLEAR_GAIN = 0.01
 _FEW_ROUNDS = 1000
+_MANY_COPIES = 5
 
 
 def notes(job: Job, pace: Pace, choices: list[Choice], searched: bool) -> Iterator[str]:
     """`choices` are best first."""
     if choices[0].coded:
         yield from _on_the_code(job, choices[0], next(c for c in choices if not c.coded))
-    if searched:
+    if not searched:
+        yield from _on_repetition(job, pace, choices[0])
+    else:
         yield (
             f"The {job.workers * (job.workers + 1) // 2:,} choices were searched, not all tried; "
             f"these are the {len(choices)} finalists, and a better one may exist."
@@ -41,6 +45,11 @@ def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
             yield "The gain is slight, and the time to encode and decode may well use it up."
         elif gain < 2 * math.hypot(best.error, uncoded.error):
             yield "The gain is within the noise of these rounds."
+    if best.held >= _MANY_COPIES * uncoded.held:
+        yield (
+            f"A worker must store {best.held:,} of the {job.datasets:,} datasets, against "
+            f"{uncoded.held:,} uncoded."
+        )
     sizes = job.sizes(best.responders, best.m)
     if job.workers > MAX_WORKERS or job.datasets > MAX_DATASETS:
         yield (
@@ -49,6 +58,16 @@ def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
         )
     elif sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
         yield f"`linsep plan` will build a costlier code than the one simulated, as {obstacle}."
+
+
+def _on_repetition(job: Job, pace: Pace, best: Choice) -> Iterator[str]:
+    """It is not among the choices, since it does not wait for a fixed number of replies."""
+    teams = best_repetition(job, pace)
+    if teams and teams.rank[0] <= best.rank[0] and teams.mean < (1 - _CLEAR_GAIN) * best.mean:
+        yield (
+            f"Repetition is faster still, at {teams.mean:.4g} s: use --scheme repetition "
+            f"--responders {teams.responders} -m {teams.m}."
+        )
 
 
 def _on_the_sample(job: Job, rounds: int) -> Iterator[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from linsep.benchmarks._simulator import Pace
+from linsep.coding._errors import InputError
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ def from_trace(path: Path, meaning: str | None = None) -> Recording:
     seconds = read_trace(path)
     nothing = np.zeros_like(seconds)
     of_a_run = path.name.startswith("trace") and (path.parent / MANIFEST).is_file()
+    notes = []
+    if of_a_run:
+        if not seconds.any():
+            raise InputError(
+                f"{path} holds no delays, since none were injected; "
+                f"--run {path.parent} reads that run's emulated and measured times"
+            )
+        notes.append("A run's trace has only its injected delays; --run reads its other times too.")
     if (meaning or ("delay" if of_a_run else "compute")) == "delay":
         pace = Pace(seconds, nothing, nothing)
         reading = "delays, which redundancy leaves as they are"
@@ -46,4 +55,5 @@ def from_trace(path: Path, meaning: str | None = None) -> Recording:
         crashed = np.isinf(seconds)
         pace = Pace(np.where(crashed, np.inf, 0.0), np.where(crashed, 0.0, seconds), nothing)
         reading = "each worker's compute time for its uncoded share, which redundancy multiplies"
-    return Recording(pace, (f"The trace's seconds were read as {reading} (see --trace-is).",))
+    notes.append(f"The trace's seconds were read as {reading} (see --trace-is).")
+    return Recording(pace, tuple(notes))

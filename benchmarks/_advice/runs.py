@@ -9,6 +9,7 @@ import numpy as np
 
 from linsep.benchmarks._advice.recordings import Recording
 from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, RunFolder
+from linsep.benchmarks._report.text import printable, settings
 from linsep.benchmarks._simulator import Pace
 from linsep.coding._errors import InputError
 from linsep.runtime._stragglers import Times
@@ -45,7 +46,8 @@ def _pick(cells: list[CellInfo], cell: int | None) -> int:
     if cell is None and len(cells) == 1:
         return 0
     if cell is None or not 0 <= cell < len(cells):
-        named = "; ".join(f"{n}: {info.sweep}" for n, info in enumerate(cells[:_CELLS_NAMED]))
+        points = [settings(info.sweep) or "the only one" for info in cells[:_CELLS_NAMED]]
+        named = printable("; ".join(f"{n}: {point}" for n, point in enumerate(points)))
         raise InputError(
             f"--cell must pick a point of the run's sweep, 0 to {len(cells) - 1} ({named}); "
             f"got {'none' if cell is None else cell}"

@@ -7,6 +7,7 @@ from scipy import special, stats
 from linsep import Emulation, plan, stragglers
 from linsep.benchmarks import _advice
 from linsep.benchmarks._advice import advise
+from linsep.benchmarks._advice.estimate import best_repetition
 from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._advice.recordings import Recording
 from linsep.benchmarks._simulator import Pace, simulate
@@ -53,6 +54,30 @@ def test_each_choice_takes_what_its_planned_code_takes(workers, datasets, demand
         assert (choice.mean, choice.p99) == pytest.approx((times.mean(), times.max()))
 
 
+@pytest.mark.parametrize("master_rate", [None, 15_000])
+@pytest.mark.parametrize(("datasets", "demands"), [(6, 1), (14, 3), (2, 2)])
+def test_the_best_repetition_is_the_best_that_can_be_planned(datasets, demands, master_rate):
+    length, field = 2520, 2**31 - 1
+    asked = job(
+        6,
+        "pareto:scale=0.3,shape=3",
+        datasets=datasets,
+        demands=demands,
+        size=4 * length,
+        compute="lognormal:median=0.1,sigma=0.5",
+        send="shifted-exp:mean=1",
+        master_rate=master_rate,
+    )
+    demand, means = np.random.default_rng(0).integers(1, field, (demands, datasets)), {}
+    for team, m in [(t, m) for t in (2, 3, 6) for m in range(1, t + 1)]:
+        code = plan(demand, 6, 6 - team + m, m, field=field, scheme="repetition")
+        times = simulate(code, length, 10, delay=asked.delay, emulation=asked.emulation)
+        means[code.responders, m] = times.mean(), code.cost
+    best = best_repetition(asked, asked.pace(10, 0))
+    assert (best.mean, best.cost) == pytest.approx(means[best[:2]])
+    assert best.mean == pytest.approx(min(means.values())[0])
+
+
 def test_mean_p99_and_error_of_exponential_delays():
     rounds = 40_000
     for choice in advise(job(5, "shifted-exp:mean=2"), rounds).choices:
@@ -69,6 +94,12 @@ def test_mean_p99_and_error_of_exponential_delays():
 def test_ties_go_to_the_least_redundant_choice():
     assert advise(job(6, 0.1), 10).choices[0][:3] == (6, 1, False)
     assert advise(job(6, "random:count=2,delay=1"), 200).choices[0][:2] == (4, 1)
+
+
+def test_of_equal_choices_the_one_that_spares_more_workers_wins():
+    # From (3, 2) to (10, 9), a worker holds 18 datasets and the master gets three messages.
+    asked = job(10, datasets=20, demands=3, size=1000, master_rate=1000, compute=1e-6)
+    assert advise(asked, 2).choices[0][:2] == (3, 2)
 
 
 def test_a_choice_that_often_fails_ranks_after_slower_ones():
@@ -138,6 +169,12 @@ def test_other_numbers_of_workers_are_drawn_from_the_recorded_ones():
         (job(4, "random:count=1,delay=1"), "redundant work counted as free"),
         (job(4, compute=1), "a higher m cannot pay"),
         (job(4, "pareto:scale=1,shape=1.5"), "no finite variance"),
+        (job(6, send=1, compute=1e-3), "must store 6 of the 6 datasets, against 1 uncoded"),
+        # One of each pair is slow: a pair needs two datasets' time, and a code must hold three.
+        (
+            job(4, "fixed:workers=0,2,delay=9", compute=1),
+            "Repetition is faster still, at 2 s: use --scheme repetition --responders 3 -m 1.",
+        ),
         (job(600, compute=0.1, send=10), "cannot build a code of this size"),
         (job(20, datasets=2000, demands=701, compute=1e-5, send=1), "a costlier code"),
     ],

@@ -67,9 +67,18 @@ def test_each_round_comes_from_the_scheme_that_heard_most(tmp_path):
 def test_a_sweep_needs_its_cell_named(tmp_path):
     write_run(tmp_path, [attempt("uncoded", 0, n, replied=5, cell=1) for n in (0, 1)], cells=2)
     assert from_run(tmp_path, 1).pace.delay.tolist() == [[5, 5]]
-    for cell, error in [(None, r"0: {'m': 1}; 1: {'m': 2}"), (2, "got 2"), (0, "none in cell 0")]:
+    for cell, error in [(None, "0: m = 1; 1: m = 2"), (2, "got 2"), (0, "none in cell 0")]:
         with pytest.raises(InputError, match=error):
             from_run(tmp_path, cell)
+
+
+def test_a_runs_trace_points_to_the_rest_of_the_run(tmp_path):
+    write_run(tmp_path, [])
+    (tmp_path / "trace.csv").write_text("round,worker,seconds\n0,0,0\n0,1,2\n")
+    assert "--run reads its other times" in from_trace(tmp_path).notes[0]
+    (tmp_path / "trace.csv").write_text("round,worker,seconds\n0,0,0\n0,1,0\n")
+    with pytest.raises(InputError, match="none were injected; --run"):
+        from_trace(tmp_path)
 
 
 DELAY, SEND = "random:count=1,delay=80ms+shifted-exp:mean=1ms", "shifted-exp:mean=2ms"

@@ -24,17 +24,25 @@ def means(cell, rounds=None):
 
 def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
     (cell,) = cells("runtime-model")
-    found = [mean / 0.012 for mean in means(cell, 1500).values()]
+    *found, repetition = (mean / 0.012 for mean in means(cell, 1200).values())
+    assert repetition < min(found)
     assert found == pytest.approx([36.1138, 24.1063, 21.3697], rel=0.03)
 
 
 def test_a_limited_link_takes_as_long_as_the_costs_predict():
-    (cell,) = cells("limited-link")
+    (cell,) = cells("limited-link", "stragglers=none")
     message = 6000 * 8 / 2e6
     found = {label: mean / message for label, mean in means(cell).items()}
     assert [found[label] for label in ("uncoded", "rowwise", "paper", "aligned")] == pytest.approx(
         [20, 21 / 2, 28 / 3, 7], rel=1e-3
     )
+
+
+def test_a_limited_link_does_not_give_repetition_its_worst_order():
+    # In a random order, two replies from each of two teams of five take 4.78 on average.
+    (cell,) = cells("limited-link", "schemes=repetition", "emulation.master_rate=1Mbit/s")
+    message = 6000 * 8 / 125e3
+    assert means(cell, 400)["repetition"] / message == pytest.approx(4.78 * 3 / 2, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["heavy-tails", "bursts"])
