@@ -105,6 +105,7 @@ def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
     emulation.check(settings.workers)
     name = _workload_name(settings.workload)
     keys = {key: value for key, value in settings.workload.items() if key != "name"}
+    _check_owner(keys, name)
     job = validate(WORKLOADS[name], keys, "workload.")
     field, datasets = resolve_field(settings.field), settings.datasets or settings.workers
     info = CellInfo(
@@ -137,6 +138,16 @@ def _workload_name(table: Table) -> str:
     if name not in WORKLOADS:
         raise InputError(f"unknown workload.name {name!r}; {suggestion(name, WORKLOADS)}")
     return name
+
+
+def _check_owner(keys: Table, name: str) -> None:
+    """Changing only a workload's name leaves the keys of the one before."""
+    for key in [key for key in keys if key not in WORKLOADS[name].model_fields]:
+        if owners := [other for other, model in WORKLOADS.items() if key in model.model_fields]:
+            raise InputError(
+                f"workload.{key} is a key of {' and '.join(owners)}, not of {name}; "
+                f"remove it, or replace the whole table with --set workload={name}"
+            )
 
 
 def _schemes(settings: CellSettings) -> list[SchemeSettings]:

@@ -24,6 +24,8 @@ MOST_CELLS = 1_000
 
 SHIPPED = Path(__file__).parents[1] / "experiments"
 _SPECS = (("stragglers",), ("emulation", "compute"), ("emulation", "send"))
+_NEXT_MODEL = r"(?i),(?=\s*(?:[a-z][a-z_-]+\s*:|none\s*(?:,|$)))"
+"""A comma between two models, as opposed to one between the keys of a model."""
 _HINTS = (
     (r"\\", "write a path with / in place of \\"),
     (r"[“”„‘’«»]", 'use straight quotes (")'),
@@ -67,7 +69,8 @@ def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
             f"format_version must be {FORMAT_VERSION} for this linsep; got {version!r}"
         )
     _assign(table, "schemes", table.get("schemes", ["uncoded", "auto"]))
-    _assign(table, "emulation", table.get("emulation", {}))
+    for name in "emulation", "workload":
+        _assign(table, name, table.get(name, {}))
     sweep = dict(_flatten(validate(FileSettings, {"sweep": table.pop("sweep", {})}).sweep))
     for override in overrides:
         key, value = _parse_override(override)
@@ -161,10 +164,14 @@ def _parse_override(override: str) -> tuple[str, Any]:
     value = _literal(text)
     if key == "schemes" or key.startswith("sweep."):
         if isinstance(value, str):
-            items = [text] if ":" in text else text.strip("[]").split(",")
+            items = re.split(_NEXT_MODEL if ":" in text else ",", _unbracketed(text))
             value = [_literal(item.strip()) for item in items]
         return key, value if isinstance(value, list) else [value]
     return key, value
+
+
+def _unbracketed(text: str) -> str:
+    return text.removeprefix("[").removesuffix("]") if text.startswith("[") else text
 
 
 def _literal(text: str) -> Any:
@@ -201,6 +208,8 @@ def _assign(table: Table, key: str, value: Any) -> None:
     if key == "schemes":
         entries = value if isinstance(value, list) else [value]
         table[key] = [_entry(entry) for entry in entries]
+    elif key == "workload" and isinstance(value, str):
+        table[key] = {"name": value}
     elif key == "emulation":
         given = {} if _is_none(value) else value
         if isinstance(given, dict):

@@ -62,6 +62,14 @@ class SchemeSettings(_Table):
             raise ValueError("may have a quantile or a multiplier only if its scheme is backup")
         return self
 
+    @pydantic.model_validator(mode="after")
+    def _no_key_without_effect(self) -> Self:
+        if self.scheme == "uncoded" and (self.responders, self.m) != (None, None):
+            raise ValueError("may have no responders or m if uncoded, which waits for every worker")
+        if self.scheme == "ignore" and self.m is not None:
+            raise ValueError("may have no m if its scheme is ignore, which does no redundant work")
+        return self
+
 
 class EmulationSettings(_Table):
     compute: Quantity | None = None

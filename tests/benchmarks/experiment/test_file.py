@@ -122,6 +122,9 @@ def test_a_mistake_is_named_in_one_line(read, old, new, message):
         (["schemes.our.m=2"], "did you mean 'ours'"),
         (["workers.count=2"], "workers has no keys"),
         (["emulation.comptue=none"], "did you mean 'compute'"),
+        (["workload.name=gram"], "length is a key of synthetic.*not of gram.*--set workload=gram"),
+        (["schemes.uncoded.responders=3"], "no responders or m if uncoded"),
+        (['schemes=[{scheme="ignore", m=2}]'], "no m if its scheme is ignore"),
         (["title=\udcff"], "Unicode"),
     ],
 )
@@ -144,6 +147,20 @@ def test_a_sweep_is_the_product_of_its_lists_and_an_override_pins_a_key(read):
     assert found == [(1, "1s"), (1, "2s"), (2, "1s"), (2, "2s")]
     pinned = read(swept, "stragglers=none", "sweep.m=3,1")[0].cells
     assert [(info.schemes[1].m, info.stragglers) for info in pinned] == [(3, "none"), (1, "none")]
+
+
+def test_a_list_of_models_needs_no_quotes(read):
+    models = ["none", "fixed:workers=0,3,delay=1s", "pareto:scale=1,shape=2", "none"]
+    for written in ",".join(models), f"[{', '.join(models)}]":
+        cells = read(CLEAN, f"sweep.stragglers={written}")[0].cells
+        assert [info.stragglers for info in cells] == models
+
+
+def test_a_name_stands_for_a_workloads_table(read):
+    assert read(CLEAN, "workload=synthetic")[0].cells[0].message_length == 1000
+    assert read('workers = 2\nworkload = "synthetic"', "workload.length=7")[1][0].info.demands == 1
+    swept = read(CLEAN, "sweep.workload=synthetic,transform")[0].cells
+    assert swept[0].workload != swept[1].workload
 
 
 @pytest.mark.parametrize("off", ["emulation=none", "emulation={}", "emulation.master_rate=None"])
