@@ -60,8 +60,9 @@ class Cluster:
         for command in (
             "ip link set lo up",
             "ip link add switch type bridge",
-            "ip link set switch up",
-            # The head has a cable of its own, so that its inbound link can be limited.
+            # The head has a cable of its own, so that its inbound link can be limited. With ARP
+            # on, the switch would answer for the head, and traffic would bypass that cable.
+            "ip link set switch arp off up",
             "ip link add eth0 type veth peer name port-head",
             "ip link set port-head master switch up",
             f"ip address add {HEAD}/24 dev eth0",
@@ -107,8 +108,8 @@ class Cluster:
         sh(f"ip link set port-{_name(ip)} down")
 
     def limit_inbound(self, rate):
-        """Limit the link into the head, with a rate as `tc` writes it."""
-        sh(f"tc qdisc replace dev port-head root tbf rate {rate} burst 128kb latency 200ms")
+        """Limit the link into the head, with a rate as `tc` writes it. Its queue is long."""
+        sh(f"tc qdisc replace dev port-head root tbf rate {rate} burst 32kb limit 8mb")
 
 
 def _name(ip):
