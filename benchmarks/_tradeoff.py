@@ -8,6 +8,7 @@ from typing import BinaryIO, Literal, NamedTuple
 import numpy as np
 
 from linsep.coding._bounds import Costs, costs
+from linsep.coding._demand import basis_of
 from linsep.coding._errors import LinsepWarning, PlanError
 from linsep.coding._fields import Array, Field
 from linsep.coding._planner import plan
@@ -24,9 +25,12 @@ class Point(NamedTuple):
     value: int
     """Of m, or of the number of demands."""
     bounds: Costs
+    """For a generic demand of the same rank, or of one row if the demand is all zero."""
     scheme: str | None
     cost: Fraction | None
     """Of the code that was built and checked; None if the scheme refused."""
+    reason: str
+    """Why that code was built, or none."""
 
 
 class Sweep(NamedTuple):
@@ -49,7 +53,9 @@ class Sweep(NamedTuple):
 
     def point(self, value: int) -> Point:
         demand, m = (self.demand, value) if self.axis == "m" else (self.demand[:value], self.m)
-        bounds = costs(demand.shape[1], self.workers, self.responders, len(demand), m)
+        field, _, matrix = self.field.bind(demand)
+        rank = max(1, len(basis_of(field, matrix).rows))
+        bounds = costs(demand.shape[1], self.workers, self.responders, rank, m)
         try:
             with warnings.catch_warnings():  # The point itself tells which scheme was built.
                 warnings.simplefilter("ignore", LinsepWarning)
@@ -63,9 +69,9 @@ class Sweep(NamedTuple):
                     seed=self.seed,
                     tolerance=self.tolerance,
                 )
-        except PlanError:
-            return Point(value, bounds, None, None)
-        return Point(value, bounds, code.scheme, code.cost)
+        except PlanError as error:
+            return Point(value, bounds, None, None, str(error))
+        return Point(value, bounds, code.scheme, code.cost, code.reason)
 
 
 def draw(sweep: Sweep, points: Sequence[Point], file: BinaryIO, form: str) -> None:
@@ -83,13 +89,14 @@ def draw(sweep: Sweep, points: Sequence[Point], file: BinaryIO, form: str) -> No
             axes.plot(values, ys, label=label, **style)  # type: ignore[arg-type]
 
     built = "the code that was built" if sweep.scheme == "auto" else f"{sweep.scheme}, as built"
+    asked = [point.cost if sweep.scheme in ("auto", point.scheme) else None for point in points]
     unmet = [None if each.paper else each.paper_formula for each in bounds]
     series("row by row", (each.baseline for each in bounds), color=_BASELINE, marker=".")
     series("Theorem 2", (each.paper for each in bounds), color=_PAPER, marker="s", ms=8, ls="")
     series("Theorem 2, constraint not met", unmet, color=_PAPER, marker="s", ms=8, ls="", mfc="w")
     series("Theorem 1", (each.converse for each in bounds), color=_BOUND, ls=":", marker="_")
     series("tightened bound", (each.optimal for each in bounds), color=_OURS, lw=1.2)
-    series(built, (point.cost for point in points), color=_OURS, marker="o", ms=4.5, ls="")
+    series(built, asked, color=_OURS, marker="o", ms=4.5, ls="")
 
     demands, datasets = sweep.demand.shape
     fixed = f"$K_c$ = {demands}" if sweep.axis == "m" else f"$m$ = {sweep.m}"

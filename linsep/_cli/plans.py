@@ -86,8 +86,14 @@ def describe(summary: dict[str, Any]) -> str:
 
 def summarise_sweep(axis: str, points: Sequence[Point], plot: Path | None) -> dict[str, Any]:
     rows = [
-        {axis: value, "scheme": scheme, "cost": _text(cost), "bounds": _bounds(bounds)}
-        for value, bounds, scheme, cost in points
+        {
+            axis: point.value,
+            "scheme": point.scheme,
+            "reason": point.reason,
+            "cost": _text(point.cost),
+            "bounds": _bounds(point.bounds),
+        }
+        for point in points
     ]
     return {"sweep": axis, "points": rows, "plot": _text(plot)}
 
@@ -98,7 +104,13 @@ def describe_sweep(summary: dict[str, Any]) -> str:
     for point in summary["points"]:
         shown = map(_cost, [point["cost"], *(point["bounds"][key] for key in _BOUNDS)])
         rows.append([str(point[axis]), point["scheme"] or "refused", *shown])
-    return _table(rows) + (f"\n\nWrote {summary['plot']}" if summary["plot"] else "")
+    parts = [_table(rows)]
+    if refused := [point for point in summary["points"] if not point["scheme"]]:
+        ends = refused[:1] + refused[1:][-1:]
+        parts.append("\n".join(f"At {axis} = {point[axis]}, {point['reason']}" for point in ends))
+    if summary["plot"]:
+        parts.append(f"Wrote {summary['plot']}")
+    return "\n\n".join(parts)
 
 
 def _bounds(bounds: Costs) -> dict[str, str | None]:

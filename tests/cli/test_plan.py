@@ -85,7 +85,16 @@ def test_sweeps(plan):
     points = plan("--workers 5 -m 2 --scheme paper --sweep demands --json")["points"]
     assert [point["demands"] for point in points] == [1, 2, 3, 4, 5]
     assert [point["cost"] for point in points] == ["5/2", None, "15/4", "4", "5"]
-    assert "2        refused  -" in plan("--workers 5 -m 2 --scheme paper --sweep demands")
+    text = plan("--workers 5 -m 2 --scheme paper --sweep demands")
+    assert "2        refused  -" in text
+    assert "At demands = 2, scheme 'paper' does not apply: Theorem 2 needs" in text
+
+
+def test_the_bounds_of_a_sweep_are_for_the_rank(plan):
+    Path("F.csv").write_text("0,0,0,0,0,0\n1,1,1,1,1,1\n2,2,2,2,2,2\n")
+    points = plan(f"{EXAMPLE} --sweep demands --json")["points"]
+    assert [point["cost"] for point in points] == ["0", "5/2", "5/2"]
+    assert [point["bounds"]["optimal"] for point in points[1:]] == ["5/2", "5/2"]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +118,7 @@ def test_plots(plan, name, start):
         ("--workers 4 --tolerance 2 --sweep m --plot m.png", "tolerance"),
         ("--workers 4 --scheme alined --sweep m", "'aligned'"),
         ("--workers 5 --demands 2 -m 2 --scheme paper", "'aligned'"),
+        ("--workers 6 --responders 3 --field 2 --sweep m --plot m.png", "too small"),
         ("--workers 4 --plot m.png", "--sweep"),
         ("--workers 4 --sweep m --matrices", "--matrices"),
         ("--workers 4 --sweep m --plot m.txt", ".png"),

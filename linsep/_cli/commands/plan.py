@@ -135,7 +135,7 @@ def _random(field: "Field", shape: tuple[int, int], seed: int) -> "Array":
 def _sweep(sweep: "Sweep", plot: Path | None) -> dict[str, Any]:
     from linsep._cli.plans import summarise_sweep
     from linsep.benchmarks._tradeoff import FORMATS, draw
-    from linsep.coding._errors import InputError
+    from linsep.coding._errors import InputError, PlanError
     from linsep.runtime._files import check_writable, write_atomically
 
     if plot is not None:
@@ -147,6 +147,8 @@ def _sweep(sweep: "Sweep", plot: Path | None) -> dict[str, Any]:
         for value in values:
             points.append(sweep.point(value))
             advance(1)
+    if not any(point.scheme for point in points):
+        raise PlanError(points[0].reason)
     if plot is not None:
         with write_atomically(plot) as file:
             draw(sweep, points, file, plot.suffix[1:].lower())
