@@ -53,6 +53,8 @@ def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int)
     """
     rng = np.random.default_rng([seed, *astuple(sizes)])
     demand = field.random((sizes.demands, sizes.datasets), rng)
+    while field.rank(demand) < sizes.demands:  # It would be a problem with fewer demands.
+        demand = field.random(demand.shape, rng)
     try:
         design = SCHEMES[scheme].build(Problem.of(field, sizes, demand), rng)
         outcome = check(design, sizes.responders, TOLERANCE, rng, random_sets)

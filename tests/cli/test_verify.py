@@ -80,3 +80,12 @@ def test_bad_input(capsys, arguments, cause):
     out, error = capsys.readouterr()
     assert (out, error.count("\n")) == ("", 1)
     assert cause in error
+
+
+def test_a_demand_of_too_low_a_rank_is_drawn_again(capsys):
+    """Half of all 1 × 1 demands in GF(2) are zero."""
+    for seed in "0123":
+        assert (
+            run(["verify", "--up-to", "1", "--field", "2", "--scheme", "aligned", "--seed", seed])
+            == 0
+        )

@@ -136,8 +136,9 @@ def _print(report: dict[str, Any], field: str) -> None:
     for failure in report["failures"]:
         click.echo(line.format(**report, **failure) + failure["reason"])
     passed, skipped = report["checked"] - len(report["failures"]), len(report["skipped"])
+    where = "over the reals" if field == "real" else f"in {field}"
     click.echo(
-        f"{report['scheme']}: {passed:,} of {report['checked']:,} parameter sets passed in "
-        f"{field}, on {report['responder_sets']:,} responder sets"
+        f"{report['scheme']}: {passed:,} of {report['checked']:,} parameter sets passed "
+        f"{where}, on {report['responder_sets']:,} responder sets"
         + (f"; {skipped:,} more are past the size limits and were not built" if skipped else "")
     )
