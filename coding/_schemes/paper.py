@@ -119,11 +119,15 @@ def _step_2(
         system[group][:, :, own] = field.multiply(checks[:, :, None], columns[:, None, None])
     system = system.reshape(-1, workers * demands)
 
-    chosen = (np.arange(demands) % u == np.arange(workers)[:, None] % u).ravel()
-    s = field.zeros((workers * demands, count))
-    s[chosen] = field.random((int(chosen.sum()), count), rng)
-    known = field.negative(field.matmul(system[:, chosen], s[chosen]))
-    s[~chosen] = _solved(field, system[:, ~chosen], known)
+    if field.exact:
+        chosen = (np.arange(demands) % u == np.arange(workers)[:, None] % u).ravel()
+        s = field.zeros((workers * demands, count))
+        s[chosen] = field.random((int(chosen.sum()), count), rng)
+        known = field.negative(field.matmul(system[:, chosen], s[chosen]))
+        s[~chosen] = _solved(field, system[:, ~chosen], known)
+    else:  # The same solutions: drawing K entries and solving for the rest would lose digits.
+        space = field.null_space(system)
+        s = space.T @ field.random((len(space), count), rng)
 
     by_row = s.reshape(workers, demands, count).swapaxes(0, 1).reshape(demands, -1)
     products = field.negative(field.matmul(demand.T, by_row))

@@ -6,7 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from codes import PRIME, counted_cost, every_set, generic, integers, modular
+from codes import (
+    PRIME,
+    counted_cost,
+    every_set,
+    generic,
+    integers,
+    modular,
+    relative_error,
+    replies_of,
+)
 
 import linsep
 from linsep.coding._check import check
@@ -69,6 +78,16 @@ def test_example_2_is_planned_afresh(field):
     assert (code.scheme, code.cost, code.sub_messages) == ("paper", Fraction(10, 3), 3)
     for replies in every_set(code, messages):
         np.testing.assert_allclose(code.decode(replies), demand @ messages, rtol=1e-8)
+
+
+@pytest.mark.parametrize("demands", [12, 13])
+def test_the_hardest_points_of_fig_1b_are_built_over_the_reals(demands):
+    demand = np.random.default_rng(0).normal(size=(demands, 20))
+    messages = integers((20, 3), below=100)
+    code = linsep.plan(demand, 10, 7, 2, scheme="paper")
+    assert (code.scheme, code.cost) == ("paper", demands)
+    value = code.decode(replies_of(code, messages, range(7)))
+    assert relative_error(value, demand, messages.astype(float)) < 1e-8
 
 
 @pytest.mark.parametrize("sizes", [(6, 6, 5, 2, 2), (12, 6, 5, 2, 4), (8, 8, 6, 2, 3)])
