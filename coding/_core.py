@@ -52,18 +52,19 @@ class Core(ABC):
     def decodes(self, workers: Sequence[int]) -> bool:
         """Return whether there is a decoder, in a finite field, without building it."""
 
-    def noise(self, workers: Sequence[int], decoder: Array) -> Array:
+    def noise(self, workers: Sequence[int], decoder: Array, crowding: float) -> Array:
         """Return, for each slot, the error that a real message of size 1 in it leaves in a result.
 
-        That is what the decoder misses of the demand, plus the rounding of the two products.
+        That is what the decoder misses of the demand, plus the rounding of the two products,
+        which is `crowding` times that of slots with one message each.
         """
         energy, sent, wanted = self._probes
         chosen, shape = np.array(workers, np.intp), (-1, self.slots)
         missed = decoder @ sent.take(chosen, axis=0).reshape(shape)
         missed -= wanted
         rounded = np.square(decoder) @ energy.take(chosen, axis=0).reshape(shape)
-        noise: Array = np.abs(missed).max(axis=0) + _EPSILON * np.sqrt(rounded.max(axis=0))
-        return noise
+        rounding = crowding * _EPSILON * np.sqrt(rounded.max(axis=0))
+        return np.asarray(np.abs(missed).max(axis=0) + rounding)
 
     @cached_property
     def _probes(self) -> tuple[Array, Array, Array]:

@@ -10,6 +10,10 @@ from linsep.coding._fields import Array, Field
 _ROUNDING = 2.0**-46
 # Nor may it be so much larger or smaller than them that one of the two could underflow alone.
 _FARTHEST = 2.0**200
+# In a second fit, weights below this share of the largest are taken for noise of the first.
+_STRAY = 2.0**-36
+# Multiplications to spend on second fits.
+_RETRY_WORK = 10**8
 
 
 class Basis(NamedTuple):
@@ -39,19 +43,22 @@ def basis_of(field: Field, demand: Array) -> Basis:
     weights += (scaled - weights @ scaled[kept]) @ inverse
     weights[np.abs(weights) < _ROUNDING] = 0
     weights[kept] = np.eye(len(kept))
-    slack = _ROUNDING * (np.abs(weights) @ np.abs(scaled[kept]))
-    missed = (np.abs(scaled - weights @ scaled[kept]) > slack).any(axis=1)
+    retries = _RETRY_WORK // (len(kept) ** 2 * scaled.shape[1] + 10**5)
+    for row in np.flatnonzero(_missed(scaled, weights, scaled[kept]))[:retries]:
+        weights[row] = _refitted(scaled[row], weights[row], scaled[kept])
+    missed = _missed(scaled, weights, scaled[kept])
     used = weights != 0
     with np.errstate(over="ignore"):
         weights = np.ldexp(weights, row_powers[:, None] - row_powers[kept])
     near = (np.abs(weights) < _FARTHEST) & (np.abs(weights) > 1 / _FARTHEST)
     missed |= (used & ~near).any(axis=1)
     weights[missed] = 0
-    (extra,) = missed.nonzero()
+    extra, copies = np.unique(demand[missed], axis=0, return_inverse=True)
     if len(kept) + len(extra) > np.count_nonzero(demand.any(axis=0)):
         return messages_of(field, demand)
-    alone = np.arange(len(demand))[:, None] == extra
-    return Basis(demand[np.r_[kept, extra]], np.hstack([weights, alone]))
+    alone = np.zeros((len(demand), len(extra)))
+    alone[missed, copies.ravel()] = 1
+    return Basis(np.vstack([demand[kept], extra]), np.hstack([weights, alone]))
 
 
 def messages_of(field: Field, demand: Array) -> Basis:
@@ -78,6 +85,25 @@ def equilibrate(matrix: Array) -> tuple[Array, Array, Array]:
     rows = np.minimum(rows, 1023)  # 2^1024 is no float.
     columns = np.max(powers - rows[:, None], axis=0, where=nonzero, initial=lowest)
     return rows, columns, np.ldexp(matrix, -rows[:, None] - columns)
+
+
+def _missed(rows: Array, weights: Array, basis: Array) -> Array:
+    """Return which rows have an entry that their weights miss by more than rounding."""
+    slack = _ROUNDING * (np.abs(weights) @ np.abs(basis))
+    return np.asarray((np.abs(rows - weights @ basis) > slack).any(axis=1))
+
+
+def _refitted(row: Array, weights: Array, basis: Array) -> Array:
+    """Fit a row again with every entry counting alike. The first fit heeds only large ones."""
+    used = np.abs(weights) > _STRAY * np.abs(weights).max(initial=0)
+    weights = np.where(used, weights, 0.0)
+    terms = np.abs(weights) @ np.abs(basis)
+    entries = terms > 1 / _FARTHEST
+    if entries.any():
+        system = basis[used][:, entries] / terms[entries]
+        residual = (row - weights @ basis)[entries] / terms[entries]
+        weights[used] += weights[used] * np.linalg.lstsq(system.T * weights[used], residual)[0]
+    return weights
 
 
 def _independent(matrix: Array) -> Array:

@@ -31,11 +31,26 @@ class Layer:
     slots: Array
     weights: Array
     expand: Array
+    thrifty: bool = False
+    """Whether a worker leaves out each copy that weighs none of its datasets."""
+
+    def copies(self, held: Sequence[int]) -> Array:
+        """Return which copies a worker with these datasets sends."""
+        if not self.thrifty:
+            return np.full(len(self.weights), bool(held))
+        own = np.searchsorted(self.datasets, held)
+        return np.asarray((self.weights[:, own] != 0).any(axis=1))
 
     @cached_property
     def exposure(self) -> Array:
         """Over the reals, the factor by which a slot's noise reaches each row from each dataset."""
         return np.asarray(np.hypot.reduce(self.expand, axis=2, initial=0) @ np.abs(self.weights))
+
+    @cached_property
+    def crowding(self) -> float:
+        """Over the reals, how much more a worker rounds because a slot sums many messages."""
+        counts = np.bincount(self.slots[(self.weights != 0).any(axis=0)])
+        return max(1.0, math.sqrt(counts.max(initial=0)) / 2)
 
     @property
     def mixes(self) -> bool:
@@ -83,12 +98,14 @@ class Design:
         self.layers = layers
         self.sub_messages = math.lcm(*(layer.core.sub_messages for layer in layers))
         self.rows = [0] * len(assignment)
-        self._offsets = []
-        for layer in layers:
-            self._offsets.append(list(self.rows))
-            for worker in layer.workers:
-                if assignment[worker]:
-                    self.rows[worker] += len(layer.weights) * self._height(layer)
+        # By layer, worker of the layer and copy: its first row in the payload, or −1 if unsent.
+        self._starts = [np.full((len(each.workers), len(each.weights)), -1) for each in layers]
+        for layer, starts in zip(layers, self._starts, strict=True):
+            height = self._height(layer)
+            for worker, own in zip(layer.workers, starts, strict=True):
+                (copies,) = layer.copies(assignment[worker]).nonzero()
+                own[copies] = self.rows[worker] + height * np.arange(len(copies))
+                self.rows[worker] += height * len(copies)
 
     def cost(self, responders: int) -> Fraction:
         """Return R: the most that `responders` workers send, in messages."""
@@ -102,7 +119,8 @@ class Design:
             if held and worker in layer.workers:
                 own = np.searchsorted(layer.datasets, held)
                 sent = layer.core.generator[worker - layer.workers.start][..., layer.slots[own]]
-                block = self.field.multiply(layer.weights[:, None, None, own], sent)
+                weights = layer.weights[:, own][layer.copies(held)]
+                block = self.field.multiply(weights[:, None, None], sent)
                 if (stretch := self._stretch(layer)) > 1:
                     block = np.kron(block, self.field.eye(stretch)[:, :, None])
                 blocks.append(block.reshape(-1, self.sub_messages * len(held)))
@@ -171,7 +189,7 @@ class Design:
     def _noise(self, solved: list[tuple[list[int], Array]]) -> Array:
         noise: Array = np.abs(self.shortfall)
         for layer, (local, matrix) in zip(self.layers, solved, strict=True):
-            by_slot = layer.core.noise(local, matrix)
+            by_slot = layer.core.noise(local, matrix, layer.crowding)
             noise[:, layer.datasets] += layer.exposure * by_slot[layer.slots]
         return noise
 
@@ -201,17 +219,17 @@ class Design:
                 layer.expand[rows, copy], matrix.reshape(len(core.demand), -1)
             )
             block = block.reshape(-1, len(local), core.rows)
-            senders = [layer.workers[n] for n in local]
-            if not all(self.assignment):
-                block = block[:, [bool(self.assignment[n]) for n in senders]]
-                senders = [n for n in senders if self.assignment[n]]
+            starts = self._starts[index][local, copy].tolist()
+            if -1 in starts:
+                block = block[:, [start >= 0 for start in starts]]
             block = block.reshape(len(block), -1)
             if height > core.rows:
                 block = np.kron(block, self.field.eye(self._stretch(layer)))
             blocks.append(block)
-            offsets, start = self._offsets[index], copy * height
             sources += [
-                (n, slice(offsets[n] + start, offsets[n] + start + height)) for n in senders
+                (layer.workers[n], slice(start, start + height))
+                for n, start in zip(local, starts, strict=True)
+                if start >= 0
             ]
         return Step(rows, np.hstack(blocks), sources)
 

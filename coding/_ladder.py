@@ -11,6 +11,7 @@ import numpy as np
 
 from linsep.coding._bounds import load
 from linsep.coding._design import Design
+from linsep.coding._fields import Array
 from linsep.coding._schemes import SCHEMES, aligned, everything, repetition, rowwise
 from linsep.coding._schemes.base import Problem, too_large
 from linsep.coding._sizes import MAX_SIDE, Sizes
@@ -29,19 +30,25 @@ class Rung(NamedTuple):
 
 
 def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
-    """Return the rungs within the limits by cost. Of equal ones the simpler comes first."""
+    """Return the rungs within the limits by cost, up to row by row. The simpler wins a tie."""
     sizes, rungs = problem.sizes, []
     if any_assignment and sizes.held == 1:
         rungs.append(named(problem, "uncoded"))
+    dearest: Fraction | float = math.inf
     if rowwise.obstacle(sizes) is None:
         rungs.append(named(problem, "rowwise"))
+        dearest = rungs[-1].cost
+        cost = _cost_by_copies(problem, problem.basis.rows, Fraction(1, sizes.m))
+        if cost < dearest:
+            build = partial(rowwise.build, problem, thrifty=True)
+            rungs.append(Rung("rowwise", "row by row, each from its holders alone", cost, build))
     if sizes.window > 1:
         rungs += _aligned(problem)
         rungs += _splits(problem)
         rungs += _everything(problem)
     if any_assignment and sizes.held > 1 and repetition.obstacle(sizes) is None:
         rungs.append(named(problem, "repetition"))
-    return sorted(rungs, key=lambda rung: rung.cost)
+    return sorted((rung for rung in rungs if rung.cost <= dearest), key=lambda rung: rung.cost)
 
 
 def named(problem: Problem, scheme: str) -> Rung:
@@ -121,13 +128,19 @@ def _everything(problem: Problem) -> Iterator[Rung]:
     for each in everything.loads(sizes, problem.field):
         if not _too_wide(sizes, each * sizes.group, each.denominator):
             spare = ", with spare rows" * (each * sizes.responders > sizes.workers)
-            cost, build = _cost(sizes, each * sizes.group), partial(everything.build, problem, each)
+            cost = _cost_by_copies(problem, everything.weights(problem), each)
+            build = partial(everything.build, problem, each)
             yield Rung("aligned", f"recovering every message{spare}", cost, build)
 
 
 def _cost(sizes: Sizes, each: Fraction) -> Fraction:
     """Return R if every worker that holds a dataset sends `each`."""
     return min(sizes.responders, sizes.datasets + sizes.held - 1) * each
+
+
+def _cost_by_copies(problem: Problem, weights: Array, each: Fraction) -> Fraction:
+    """Return R if a worker sends `each` for every row of `weights` that it has a part in."""
+    return each * int(np.sort(problem.involvement(weights))[-problem.sizes.responders :].sum())
 
 
 def _too_wide(sizes: Sizes, each: Fraction, pieces: int) -> bool:

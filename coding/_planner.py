@@ -25,6 +25,9 @@ _DRAWS_IN_SMALL_FIELD = 32
 _DRAWS_OVER_REALS = 4
 # Another draw seldom mends a real code that misses the tolerance by more than this factor.
 _WITHIN_REACH = 100
+# The check is for messages of one size, and others raise the estimate. So a real code that passes
+# on all sets by less than this factor is drawn again, and the best draw is kept.
+_HEADROOM = 10
 # A real code with a larger error estimate does not decode at all.
 _ILL_CONDITIONED = 1e-3
 
@@ -88,10 +91,13 @@ def plan(
 
 def _outline(demand: Any) -> tuple[int, int]:
     """Return about the shape of a demand, so that a huge one is refused before it is copied."""
-    shape = getattr(demand, "shape", None)
-    if shape is None and isinstance(demand, list | tuple | range) and demand:
-        shape = (len(demand), len(demand[0])) if isinstance(demand[0], list) else (len(demand),)
-    if not isinstance(shape, tuple) or not shape:
+    shape: list[int] = []
+    while isinstance(demand, list | tuple | range) and demand and len(shape) < 2:
+        shape.append(len(demand))
+        demand = demand[0]
+    if isinstance(rest := getattr(demand, "shape", None), tuple):
+        shape += rest
+    if not shape:
         return 1, 1
     *rows, columns = shape
     return max(1, math.prod(rows)), max(1, columns)
@@ -129,7 +135,8 @@ def _climb(
     rng = np.random.default_rng([seed, int.from_bytes(b"linsep")])
     for rung in rungs:
         failures: list[Failure] = []
-        while len(failures) < draws and not (rung.work and spent > _PATIENCE):
+        passes: list[tuple[Design, Check]] = []
+        while len(failures) + len(passes) < draws and not (rung.work and spent > _PATIENCE):
             spent += rung.work
             try:
                 design = rung.build(rng)
@@ -137,10 +144,15 @@ def _climb(
             except (Undecodable, np.linalg.LinAlgError):
                 outcome = Failure(())
             if isinstance(outcome, Check):
-                return rung, design, outcome, failed
-            failures.append(outcome)
-            if not field.exact and outcome.error_estimate > _WITHIN_REACH * tolerance:
-                break
+                passes.append((design, outcome))
+                if not outcome.exhaustive or outcome.error_estimate * _HEADROOM <= tolerance:
+                    break
+            else:
+                failures.append(outcome)
+                if not field.exact and outcome.error_estimate > _WITHIN_REACH * tolerance:
+                    break
+        if passes:
+            return rung, *min(passes, key=lambda each: each[1].error_estimate), failed
         if failures:
             failed.append((rung, min(failures, key=lambda failure: failure.error_estimate)))
     if field.exact:

@@ -51,11 +51,21 @@ class Problem:
         quorum = Quorum(range(workers), self.sizes.responders)
         return Design(self.field, self.demand, assignment, [quorum], layers)
 
-    def by_rows(self, summing: Core) -> Layer:
+    def by_rows(self, summing: Core, *, thrifty: bool = False) -> Layer:
         """Return one copy for each row of a core that sums the N groups."""
         sizes, (rows, expand) = self.sizes, self.basis
         slots, datasets = self.places % sizes.workers, np.arange(sizes.datasets)
-        return Layer(summing, range(sizes.workers), datasets, slots, rows, expand[:, :, None])
+        workers = range(sizes.workers)
+        return Layer(summing, workers, datasets, slots, rows, expand[:, :, None], thrifty)
+
+    def involvement(self, weights: Array) -> Array:
+        """Return for each worker how many rows of `weights` weigh a dataset that it holds."""
+        workers = self.sizes.workers
+        rows, datasets = weights.nonzero()
+        groups = np.zeros((len(weights), workers), bool)
+        groups[rows, self.places[datasets] % workers] = True
+        before = np.cumsum(np.hstack([groups[:, :1], groups, groups]), axis=1, dtype=np.int16)
+        return np.asarray((before[:, self.sizes.held :][:, :workers] > before[:, :workers]).sum(0))
 
 
 class Scheme(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 
 from linsep.coding._core import LinearCore
 from linsep.coding._design import Design, Layer
-from linsep.coding._fields import Field
+from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
 from linsep.coding._schemes.base import Problem, holders_of
 from linsep.coding._sizes import Sizes
@@ -47,11 +47,18 @@ def build(problem: Problem, load: Fraction, rng: np.random.Generator) -> Design:
     core = LinearCore(field, generator, field.eye(workers), sizes.responders)
 
     copies, slots = np.divmod(datasets, workers)
-    weights = field.zeros((sizes.group, sizes.datasets))
-    weights[copies, datasets] = (problem.demand != 0).any(axis=0)
     expand = field.zeros((len(problem.demand), sizes.group, workers))
     expand[:, copies, slots] = problem.demand
-    return problem.cyclic([Layer(core, range(workers), datasets, slots, weights, expand)])
+    layer = Layer(core, range(workers), datasets, slots, weights(problem), expand, thrifty=True)
+    return problem.cyclic([layer])
+
+
+def weights(problem: Problem) -> Array:
+    """Return a row for each use of the core, with a 1 for each message that it recovers."""
+    sizes, datasets = problem.sizes, np.arange(problem.sizes.datasets)
+    ones = problem.field.zeros((sizes.group, sizes.datasets))
+    ones[datasets // sizes.workers, datasets] = (problem.demand != 0).any(axis=0)
+    return ones
 
 
 def _rounded_up(value: Fraction, most: int) -> Fraction:

@@ -20,10 +20,12 @@ from linsep.coding._sizes import Sizes
 _BALANCING_STEPS = 8
 
 
-def build(problem: Problem, rng: np.random.Generator) -> Design:
+def build(problem: Problem, rng: np.random.Generator, *, thrifty: bool = False) -> Design:
+    """If `thrifty`, a worker sends only the rows that weigh one of its datasets."""
     if not problem.sizes.demands:
         return problem.cyclic([])
-    return problem.cyclic([problem.by_rows(summing(problem.field, problem.sizes, rng))])
+    core = summing(problem.field, problem.sizes, rng)
+    return problem.cyclic([problem.by_rows(core, thrifty=thrifty)])
 
 
 def obstacle(sizes: Sizes) -> str | None:

@@ -44,10 +44,38 @@ def test_demands_that_people_bring(name):
         np.testing.assert_allclose(code.decode(replies), expected, rtol=0, atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("demand", "cost", "reason"),
+    [
+        # Two workers hold a dataset, and each sends it whole.
+        (np.eye(7, dtype=int)[[2]], 2, "each from its holders"),
+        (np.eye(7, dtype=int)[[0, 3]], 4, "each from its holders"),
+        # All send 7/6 for the first seven messages, and two as much again for the eighth.
+        (np.eye(8, dtype=int), Fraction(7, 6) * (6 + 2), "recovering every message"),
+    ],
+)
+def test_a_worker_sends_nothing_for_rows_that_it_has_no_part_in(demand, cost, reason):
+    code = linsep.plan(demand, 7, 6, field=PRIME)
+    assert counted_cost(code) == cost
+    assert reason in code.reason
+    sent = np.vstack([code.encoding_matrix(n) for n in range(6)])
+    wanted = np.kron(np.eye(code.sub_messages, dtype=int), demand)
+    assert modular(code.decoding_matrix(range(6)), sent) == wanted.tolist()
+    assert linsep.plan(demand, 7, 6, scheme="rowwise").cost == 6 * len(demand)
+
+
+@pytest.mark.parametrize("field", ["real", PRIME])
+def test_a_selection_on_the_pool_where_most_workers_send_nothing(host, field):
+    code, messages = linsep.plan([0, 0, 1, 0, 0], 5, 4, field=field), integers((5, 3), below=99)
+    assert code.cost == 2
+    with linsep.Pool(code, messages, share=host) as pool:
+        np.testing.assert_allclose(pool.run().value, messages[[2]], rtol=1e-12)
+
+
 def test_a_named_scheme_warns_when_it_falls_back():
     with pytest.warns(linsep.LinsepWarning, match="'aligned' fell back to .* did not decode"):
         code = linsep.plan([SUM, RAMP == 0], 8, 6, 2, field=PRIME, scheme="aligned")
-    assert counted_cost(code) == 6
+    assert counted_cost(code) == 5
 
 
 @pytest.mark.parametrize("field", ["real", PRIME])
@@ -111,6 +139,15 @@ def test_a_field_that_is_too_small(scheme, seed):
         linsep.plan([1] * 6, 6, 3, 3, field=2, scheme=scheme, seed=seed)
 
 
+def test_a_small_field_gives_no_code_dearer_than_row_by_row():
+    demand = np.arange(10) ** np.arange(4)[:, None]  # Of rank 3 in GF(3).
+    for seed in range(4):
+        try:
+            assert linsep.plan(demand, 5, 4, 3, field=3, seed=seed).cost <= 4
+        except linsep.PlanError as error:
+            assert "too small" in str(error)  # noqa: PT017
+
+
 def test_a_field_of_as_many_elements_as_workers_is_enough():
     assert counted_cost(linsep.plan([1] * 7, 7, 4, 2, field=7), 7) == 2
 
@@ -157,6 +194,12 @@ def test_limits_are_refused_before_allocating(shape, workers, scheme, message):
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("row", [np.ones, lambda size: (1,) * size, range])
+def test_a_list_of_rows_is_measured_as_a_matrix(row):
+    with pytest.raises(linsep.InputError, match="got 100,001 rows of 100,000"):
+        linsep.plan([row(100_000)] * 100_001, 4)
 
 
 def test_a_scheme_past_its_limit_is_refused():

@@ -1,5 +1,7 @@
 """Over the reals a result is within its estimate and the tolerance, or there is no result."""
 
+import math
+
 import numpy as np
 import pytest
 from codes import every_set, relative_error, replies_of
@@ -56,6 +58,22 @@ def test_the_estimate_holds_for_long_messages_at_their_peak():
     terms = np.linalg.norm(demand * np.abs(messages[:, 0]), axis=1, keepdims=True)
     for decoded in map(code.solve, every_set(code, messages)):
         assert 0 < (np.abs(decoded.value - expected) / terms).max() <= decoded.error_estimate
+
+
+@pytest.mark.parametrize("responders", [3, 4])
+def test_the_estimate_holds_for_a_sum_of_many_datasets(responders):
+    messages = np.random.default_rng(0).uniform(-1, 1, (20_000, 20))
+    code = linsep.plan(np.ones(len(messages)), 4, responders)
+    decoded = code.solve(replies_of(code, messages))
+    error = np.abs(decoded.value[0] - [math.fsum(column) for column in messages.T]).max()
+    assert error / np.linalg.norm(np.abs(messages).max(axis=1)) <= decoded.error_estimate < 1e-12
+
+
+def test_a_code_that_barely_passes_is_drawn_again():
+    demand = np.random.default_rng(0).normal(size=(3, 8))
+    first = linsep.plan(demand, 8, 6, 2, seed=1).check.error_estimate
+    code = linsep.plan(demand, 8, 6, 2, seed=1, tolerance=1.01 * first)
+    assert code.check.error_estimate < first
 
 
 def odd_demand(rng, rows, columns):
@@ -115,6 +133,19 @@ def test_nearly_dependent_rows_are_not_taken_for_dependent():
     assert code.rank == 2
     value = code.decode(replies_of(code, [0, 0, 0, 1e17]))
     assert value == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize("datasets", range(20, 60, 8))
+def test_dependent_rows_are_found_among_entries_of_any_size(datasets):
+    moments = np.vander(np.arange(float(datasets)), 5).T
+    demand = np.vstack([moments, moments.sum(axis=0), moments[1] - 2 * moments[4]])
+    code, messages = linsep.plan(demand, 4, 3), np.random.default_rng(0).normal(size=(datasets, 2))
+    assert code.rank == 5
+    assert relative_error(code.decode(replies_of(code, messages)), demand, messages) < 1e-10
+
+
+def test_a_repeated_row_is_free_beside_one_that_is_nearly_the_same():
+    assert linsep.plan([[1, 1, 1, 0]] + [[1, 1, 1, 1e-17]] * 3, 4, 3).rank == 2
 
 
 def test_many_badly_scaled_rows_cost_no_more_than_the_messages():
