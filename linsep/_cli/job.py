@@ -71,6 +71,9 @@ class Job:
         except ComputeError as error:
             if error.dataset is not None:
                 error.args = (f"{self.files[error.dataset]}: {error}",)
+            elif numbers := re.findall(r"\) for datasets? (\d+)", str(error)):  # Unequal shapes.
+                files = ", ".join(f"dataset {k} is {self.files[int(k)]}" for k in numbers)
+                error.args = (f"{error} ({files})",)
             raise
 
 

@@ -9,7 +9,7 @@ from linsep.runtime._files.datasets import Dataset, read_dataset, read_datasets
 from linsep.runtime._files.demand import read_demand
 from linsep.runtime._files.folders import find_datasets, is_dataset_name
 from linsep.runtime._files.reader import read_table
-from linsep.runtime._files.source import noting_inputs, split_selector
+from linsep.runtime._files.source import noting_inputs, split_selector, within_memory
 from linsep.runtime._files.table import Table
 from linsep.runtime._files.text import read_text
 from linsep.runtime._files.trace import read_trace
@@ -18,5 +18,5 @@ from linsep.runtime._files.writing import check_writable, write_atomically
 __all__ = [
     "Dataset", "Table", "check_writable", "find_datasets", "is_dataset_name", "noting_inputs",
     "read_dataset", "read_datasets", "read_demand", "read_table", "read_text", "read_trace",
-    "split_selector", "write_atomically",
+    "split_selector", "within_memory", "write_atomically",
 ]  # fmt: skip

@@ -16,7 +16,7 @@ import numpy as np
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files.cells import counts_from, is_name, is_number, key, listed
 from linsep.runtime._files.numeric_headers import check_first_row, is_numeric_header, named_row
-from linsep.runtime._files.rows import Expected, Row, usual_width
+from linsep.runtime._files.rows import Expected, Row, recurs, usual_width
 from linsep.runtime._files.table import TEXT, Form, Table
 
 _HEAD_ROWS = 200
@@ -64,11 +64,12 @@ def find_layout(path: Path, head: list[Row], expected: Expected, *, spaced: bool
 
     start = _first_data(head, numeric, width, spaced)
     top = next((n for n, row in enumerate(head) if row.width >= width), start)
-    start = next((n for n in range(top + 1, start) if _recurs(head[n], head[start:])), start)
+    start = next((n for n in range(top + 1, start) if recurs(head[n], head[start:])), start)
     above, first, below = head[:start], head[start], head[start + 1 :]
     header = _header(path, above, first, width, expected.keys, spaced)
     if header is None:
-        if below and is_numeric_header(first, below, numeric):
+        wanted = expected.keys if expected.are_columns else ()
+        if below and is_numeric_header(first, below, numeric, wanted):
             return Layout(tuple(first.cells[:width]), width, below)
         check_first_row(path, first, below, weights=bool(expected.keys))
         return Layout(None, width, head[start:])
@@ -165,13 +166,6 @@ def _first_data(head: list[Row], numeric: list[int], width: int, spaced: bool) -
             break
         start -= 1
     return start
-
-
-def _recurs(row: Row, data: list[Row]) -> bool:
-    """Tell whether a word of the row is in its column again, as a category is and a unit is not."""
-    words = [(c, cell) for c, cell in enumerate(row.cells) if is_name(cell)]
-    others = (other.cells for other in data if other.has_number)
-    return any(cells[c : c + 1] == [word] for cells in others for c, word in words)
 
 
 def _doubtful(above: list[Row], numeric: list[int], width: int) -> Row | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._files.cells import counts_from, is_name, is_number, key, shown
-from linsep.runtime._files.rows import Row, usual_width
+from linsep.runtime._files.rows import Row, recurs, usual_width
 
 _YEARS = range(1900, 2100)
 
@@ -31,14 +31,22 @@ def named_row(head: list[Row], keys: Collection[str]) -> int | None:
     return None if is_value or len(hits(head[n + 1])) >= len(columns) else n
 
 
-def is_numeric_header(first: Row, below: list[Row], numeric: list[int]) -> bool:
-    """Tell pandas' 0,1,2 by the empty cell above an index, or by a named column beside it."""
+def is_numeric_header(
+    first: Row, below: list[Row], numeric: list[int], wanted: Collection[str]
+) -> bool:
+    """Tell pandas' 0,1,2 by the empty cell above an index, or by a named column beside it.
+
+    `wanted` are the columns that were asked for, which may be these numbers.
+    """
     cells = first.cells[: first.width]
     numbers = [cell for cell in cells if is_number(cell)]
     start = counts_from(numbers)
     if start is None or not all(is_name(cell) or is_number(cell) for cell in cells[1:]):
         return False
     if cells[0]:
+        asked = start == 0 and 1 < len(numbers) < len(cells) and set(numbers) & set(wanted)
+        if asked and (len(numbers) > 5 or _has_float_column(below)) and not recurs(first, below):
+            return True
         convincing = len(numbers) > 2 or _has_float_column(below)
         return start == 0 and convincing and any(map(is_name, first.values(numeric)))
     labels = [row.cells[0] for row in below]
@@ -56,6 +64,8 @@ def check_first_row(path: Path, first: Row, below: list[Row], *, weights: bool) 
     labelled = bool(below) and all(is_name(row.cells[0]) for row in below)
     cornered = labelled and not first.cells[0]
     cells = first.cells[cornered or is_name(first.cells[0]) : first.width]
+    if len(cells) > 2 and is_name(cells[-1]) and not recurs(first, below):
+        cells.pop()
     if not below or not cells:
         return
     where = f"{path}, line {first.line}, column 1: {shown(','.join(cells[:20]))}"

@@ -42,6 +42,13 @@ class Expected(NamedTuple):
     """They cannot be row labels, so the row that has them is the header."""
 
 
+def recurs(row: Row, data: list[Row]) -> bool:
+    """Tell whether a word of the row is in its column again, as a category is and a unit is not."""
+    words = [(c, cell) for c, cell in enumerate(row.cells) if is_name(cell)]
+    others = (other.cells for other in data if other.has_number)
+    return any(cells[c : c + 1] == [word] for cells in others for c, word in words)
+
+
 def usual_width(rows: Iterable[Row]) -> int:
     widths = Counter(row.width for row in rows)
     return max(widths, key=lambda width: (widths[width], width), default=0)

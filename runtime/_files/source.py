@@ -92,11 +92,11 @@ def opened(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def within_memory(path: PathLike) -> Iterator[None]:
+def within_memory(path: PathLike, way_out: str = "split it") -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise InputError(f"{path} does not fit in the memory that is left; split it") from None
+        raise InputError(f"{path} does not fit in the memory that is left; {way_out}") from None
 
 
 @contextmanager

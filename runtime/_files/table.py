@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -57,6 +58,8 @@ class Table:
             raise InputError(f"{self.path} has {len(found)} columns {name!r}; rename all but one")
         if not found:
             has = f"its columns are {listed(self.names)}" if self.header else "add a header line"
+            if self.header and (near := get_close_matches(key(name), self._positions, 1, 0.8)):
+                has = f"did you mean {spelling.shown(self.names[self._positions[near[0]][0]])}?"
             raise InputError(f"{self.path} has no column {name!r}; {has}")
         return found[0]
 

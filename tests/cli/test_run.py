@@ -175,7 +175,7 @@ def test_a_warning_about_every_shard_is_not_repeated_for_each(succeeds):
 @pytest.mark.usefixtures("succeeds")
 @pytest.mark.parametrize(
     ("function", "words"),
-    [("shorter", ["shape", "dataset 0"]), ("fussy", ["part10.csv", "ZeroDivisionError"])],
+    [("shorter", ["shape", "0 is data/part1"]), ("fussy", ["part10.csv", "ZeroDivisionError"])],
 )
 def test_a_failed_round_keeps_the_old_result(capsys, function, words):
     Path("out.npy").write_text("old")

@@ -181,3 +181,17 @@ def test_bad_input_is_one_line_before_ray_starts(line, cause, capsys, monkeypatc
     assert (printed.out, printed.err.count("\n")) == ("", 1)
     assert cause in printed.err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("command", ["train", "predict"])
+def test_features_that_do_not_fit_in_memory_are_refused_in_one_line(command, capsys, monkeypatch):
+    def fail(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("linsep.benchmarks._training.columns.check_size", fail)
+    model = str(Path(__file__).parent / "models" / "v1-linear.json")
+    arguments = ["small.csv", "--target", "kind"] if command == "train" else [model, "fruit.csv"]
+    save("fruit.csv", grams=[160], origin=["Chile"], bin=[12])
+    assert run([command, *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "does not fit in the memory" in line

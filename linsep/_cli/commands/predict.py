@@ -28,10 +28,11 @@ def command(model_file: Path, table: Path, as_json: bool) -> None:
       linsep predict wine.model.json new-wines.csv > predictions.csv
     """
     from linsep.benchmarks._training.model import Model
-    from linsep.runtime._files import read_table
+    from linsep.runtime._files import read_table, within_memory
 
     model = Model.load(model_file)
-    values = model.predict(read_table(table, [column.name for column in model.columns]))
+    with within_memory(table):
+        values = model.predict(read_table(table, [column.name for column in model.columns]))
     columns: dict[str, list[Any]] = {"prediction": values[:, 0].tolist()}
     if model.classes is not None:
         names = model.classes if as_json else [_as_text(name) for name in model.classes]

@@ -98,7 +98,7 @@ def command(
     from linsep.benchmarks._training.fit import Trainer
     from linsep.benchmarks._training.model import Model, check_destination
     from linsep.benchmarks._training.problem import prepare
-    from linsep.runtime._files import read_table, split_selector
+    from linsep.runtime._files import read_table, split_selector, within_memory
 
     if workers < 1:
         raise InputError(f"workers must be at least 1; got {workers}")
@@ -111,10 +111,10 @@ def command(
     # Warnings wait, so that a table that is refused gets one line.
     with output.progress("Reading the table"), warnings.catch_warnings(record=True) as doubts:
         cells = read_table(table, [target])
-        problem = prepare(
-            cells, target, kind=None if model == "auto" else model, seed=seed, **preparing
-        )
-        trainer = Trainer(problem, code.datasets)
+        with within_memory(table, "use fewer rows, or --drop columns of many categories"):
+            kind = None if model == "auto" else model
+            problem = prepare(cells, target, kind=kind, seed=seed, **preparing)
+            trainer = Trainer(problem, code.datasets)
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=1)
 

@@ -172,6 +172,8 @@ def test_a_table_s_columns(save):
         table.numbers("kind")
     with pytest.raises(InputError, match="no column 'size'; its columns are 'Mass kg'"):
         table.find("size")
+    with pytest.raises(InputError, match="did you mean 'Mass kg'"):
+        table.find("mas kg")
 
 
 def test_a_comma_in_another_column_does_not_make_thousands(save):
@@ -213,6 +215,12 @@ def test_a_table_is_read_as_the_csv_module_wrote_it(save, rows, title, separator
     table = read_table(save(text.getvalue()), ["Y"])
     assert table.names == tuple(header)
     assert table.cells.tolist() == np.array(data).astype(table.cells.dtype).tolist()
+
+
+@pytest.mark.parametrize(("header", "wanted"), [("0,1,kind", "01"), ("400,402,kind", ["400"])])
+def test_a_model_s_numbered_columns_are_found_in_its_training_table(save, header, wanted):
+    table = read_table(save(header + "\n0.5,1.5,a\n2.5,3.5,b"), list(wanted))
+    assert (table.names, len(table)) == (tuple(header.split(",")), 2)
 
 
 def test_a_target_s_position_does_not_make_a_header_of_the_first_row(save):
