@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 INLINE_BYTES = 90_000
 """Ray sends a smaller value with the call itself, and a larger one through its object store."""
+_LARGEST_DECOY = 2**27
 _IMMUTABLE = frozenset({type(None), bool, int, float})
 
 
@@ -32,6 +33,23 @@ class Sealed(NamedTuple):
     def opener(self) -> Callable[[], Any]:
         """Return a function that does as `open`, faster for numbers, arrays and their tuples."""
         return _copier(self.open()) or self.open
+
+    def decoy(self) -> "Sealed":
+        """Return a read-only copy. Huge arrays, which may be maps of files, stay shared."""
+        buffers = [
+            np.frombuffer(memoryview(bytearray(buffer)).toreadonly(), np.uint8)
+            if len(buffer) <= _LARGEST_DECOY
+            else buffer
+            for buffer in self.buffers
+        ]
+        return Sealed(self.header, tuple(buffers))
+
+    def matches(self, original: "Sealed") -> bool:
+        """Return whether a decoy still equals its original."""
+        return all(
+            mine is theirs or np.array_equal(mine, np.frombuffer(theirs, np.uint8))
+            for mine, theirs in zip(self.buffers, original.buffers, strict=True)
+        )
 
 
 def _copier(value: Any) -> Callable[[], Any] | None:

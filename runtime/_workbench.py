@@ -1,5 +1,7 @@
 """A worker's part of a job: its datasets, and turning them into a reply. No Ray."""
 
+import re
+import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -14,12 +16,15 @@ from linsep.runtime._fingerprints import fingerprints, unequal_shapes
 from linsep.runtime._loader import Loader
 from linsep.runtime._protocol import Answer, Failure, Order
 from linsep.runtime._rng import seeded
-from linsep.runtime._sealed import Sealed, seal
+from linsep.runtime._sealed import INLINE_BYTES, Sealed, seal
 
 if TYPE_CHECKING:
     from linsep.coding._encoder import Encoder
 
 Message = NDArray[Any]
+
+_WANTS_TO_WRITE = re.compile("read-?only|write?able", re.IGNORECASE)
+"""How NumPy, Cython, numba and ctypes refuse a read-only array."""
 
 
 class TaskError(Exception):
@@ -40,17 +45,17 @@ def blame(dataset: int | None, doing: str, error: BaseException) -> Failure:
 class _Input:
     """A sealed value that is opened for every call of the user's function."""
 
-    __slots__ = "_opener", "_sealed"
+    __slots__ = "_opener", "sealed"
 
     def __init__(self, sealed: Sealed) -> None:
-        self._sealed = sealed
+        self.sealed = sealed
         self._opener: Callable[[], Any] | None = None
 
     def open(self, writable: bool) -> Any:
         if writable:
-            return self._sealed.open(writable=True)
+            return self.sealed.open(writable=True)
         if self._opener is None:
-            self._opener = self._sealed.opener()
+            self._opener = self.sealed.opener()
         return self._opener()
 
 
@@ -69,7 +74,7 @@ class Workbench:
         self._functions = functions
         self._seed = seed
         self._writes_input = False
-        self._reuses_output = False
+        self._untried = {id(function) for function in functions.values() if function is not None}
 
     def _load(self, k: int, sealed: Sealed) -> Sealed:
         try:
@@ -101,36 +106,40 @@ class Workbench:
         self, datasets: tuple[int, ...], round: int, x: _Input, dropped: Callable[[], bool]
     ) -> list[Message] | None:
         messages: list[Message] = []
-        places: set[int] = set()
         for k in datasets:
             if dropped():
                 return None
-            message = self._compute(k, round, x)
-            if self._reuses_output:
-                message = message.copy()
-            elif message.flags.writeable and message.size:
-                # A function that fills and returns one buffer has just overwritten a message.
-                place = message.__array_interface__["data"][0]
-                if place in places:
-                    self._reuses_output = True
-                    return self._compute_all(datasets, round, x, dropped)
-                places.add(place)
-            messages.append(message)
+            if self._untried and id(self._functions[k]) in self._untried:
+                messages.append(self._try_out(k, round, x))
+            else:
+                messages.append(self._compute(k, round, self._datasets[k], x))
+            # The function's next call may fill the same memory again.
+            if k != datasets[-1] and (messages[-1].nbytes < INLINE_BYTES or _is_exposed(messages)):
+                messages[-1] = messages[-1].copy()
         return messages
 
-    def _compute(self, k: int, round: int, x: _Input) -> Message:
+    def _try_out(self, k: int, round: int, x: _Input) -> Message:
+        """Make a function's first call on decoys: torch and LAPACK write to read-only arrays."""
+        originals = self._datasets[k].sealed, x.sealed
+        decoys = [original.decoy() for original in originals]
+        message = self._compute(k, round, *map(_Input, decoys))
+        self._writes_input |= not all(map(Sealed.matches, decoys, originals))
+        self._untried.remove(id(self._functions[k]))
+        return message
+
+    def _compute(self, k: int, round: int, dataset: _Input, x: _Input) -> Message:
         function, writable = self._functions[k], self._writes_input
         try:
-            message = self._datasets[k].open(writable)
+            message = dataset.open(writable)
             if function is not None:
                 with seeded(self._seed, round, k):
                     message = function(message, x.open(writable))
             if hasattr(message, "__array__"):
                 return np.asanyarray(message)
         except BaseException as error:
-            if not writable and "read-only" in str(error):
+            if not writable and _WANTS_TO_WRITE.search(str(error)):
                 self._writes_input = True
-                return self._compute(k, round, x)
+                return self._compute(k, round, dataset, x)
             raise TaskError(blame(k, f"computing dataset {k}", error)) from None
         try:  # Python's numbers and lists: NumPy alone might take large integers through floats.
             shaped: Message = self._field.symbols(message, k).reshape(np.shape(message))
@@ -153,3 +162,14 @@ class Workbench:
             except InputError as error:
                 raise TaskError(Failure(k, str(error))) from None
         raise TaskError(Failure(None, unequal_shapes(shapes)) if len(shapes) > 1 else failure)
+
+
+def _is_exposed(messages: list[Message]) -> bool:
+    """Return whether anyone else could write to the memory of the last message."""
+    # Two references are ours: the one that holds an array, and the argument that counts them.
+    shared = sys.getrefcount(messages[-1]) > 2
+    array = messages[-1]
+    while isinstance(array.base, np.ndarray):
+        shared |= sys.getrefcount(array.base) > 2
+        array = array.base
+    return shared if array.base is None else array.flags.writeable

@@ -7,6 +7,8 @@ from pools import eventually, shards
 
 import linsep
 from linsep import Pool, plan
+from linsep.runtime._sealed import seal
+from linsep.runtime._workbench import _is_exposed
 
 DATA = shards(5)
 PAIRS = list(enumerate(DATA))
@@ -128,16 +130,62 @@ def test_writing_to_the_input_changes_no_later_call(open_pool, length):
             np.testing.assert_allclose(value[0], data.sum(0) + 5, atol=1e-9)
 
 
-def test_a_function_may_return_the_same_buffer_every_time(open_pool):
-    buffer = [None]
+@pytest.mark.parametrize("length", [3, 20_000])
+@pytest.mark.parametrize("target", ["dataset", "x"])
+def test_a_write_that_ignores_the_read_only_flag_changes_no_later_call(open_pool, length, target):
+    def compute(dataset, x):
+        import ctypes
+
+        written = dataset if target == "dataset" else x
+        ctypes.c_double.from_address(written.ctypes.data).value += 1  # As LAPACK and torch do.
+        return dataset + x
+
+    data = shards(5, (length,))
+    with open_pool(compute, data) as pool:
+        for _ in range(3):
+            value = pool.run(np.zeros(length)).value
+            np.testing.assert_allclose(value[0], data.sum(0) + 5 * np.eye(1, length)[0], atol=1e-9)
+
+
+def test_a_library_that_asks_for_a_writable_array_gets_one(open_pool):
+    def compute(dataset, x):
+        import ctypes
+
+        return ctypes.c_double.from_buffer(dataset).value
+
+    with open_pool(compute, DATA) as pool:
+        np.testing.assert_allclose(pool.run().value, [DATA[:, 0].sum()])
+
+
+@pytest.mark.parametrize("length", [7, 20_000])
+@pytest.mark.parametrize(
+    "returned", ["itself", "shifted views", "a read-only view", "a memoryview", "it or a copy"]
+)
+def test_a_function_may_fill_the_same_memory_every_time(host, returned, length):
+    kept = []
 
     def compute(dataset, x):
-        buffer[0] = np.empty(7) if buffer[0] is None else buffer[0]
-        buffer[0][:] = dataset[1]
-        return buffer[0]
+        k, values = dataset
+        if not kept:
+            kept.append(np.empty(length + 3 * (returned == "shifted views")))
+        buffer = kept[0][k : k + length] if returned == "shifted views" else kept[0]
+        buffer[:] = values
+        if returned == "a read-only view":
+            return np.broadcast_to(buffer, length)
+        if returned == "a memoryview":
+            return buffer.data
+        return buffer.copy() if returned == "it or a copy" and k else buffer
 
-    with open_pool(compute) as pool:
-        np.testing.assert_allclose(pool.run().value[0], DATA.sum(0))
+    data = shards(3, (length,))
+    with Pool(plan([1, 2, 3], workers=1), list(enumerate(data)), compute, share=host) as pool:
+        np.testing.assert_allclose(pool.run().value[0], [1, 2, 3] @ data, atol=1e-12)
+
+
+def test_long_messages_that_nothing_can_change_are_not_copied():
+    sealed = seal(np.zeros(20_000))
+    assert not _is_exposed([np.zeros(9)])
+    assert not _is_exposed([np.zeros((3, 3)).T[1:]])
+    assert not _is_exposed([sealed.open()[1:]])
 
 
 def test_a_function_may_write_to_arrays_of_its_own(open_pool):
