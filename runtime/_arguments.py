@@ -22,7 +22,9 @@ def sealed(value: object, name: str) -> Sealed:
 def dataset_list(datasets: Any, count: int) -> list[Any]:
     if isinstance(datasets, Mapping) and set(datasets) == set(range(count)):
         return [datasets[k] for k in range(count)]
-    if isinstance(datasets, str | bytes | Mapping | set) or not hasattr(datasets, "__iter__"):
+    # A data frame would give its column labels, and a set has no order.
+    misleading = isinstance(datasets, str | bytes | Mapping | set | frozenset)
+    if misleading or hasattr(datasets, "columns") or not hasattr(datasets, "__iter__"):
         raise InputError(f"datasets must be a list of {count}; got {type(datasets).__name__}")
     listed = list(datasets)
     if len(listed) != count:

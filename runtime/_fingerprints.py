@@ -6,7 +6,7 @@ would come out as a wrong value.
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,17 @@ from numpy.typing import NDArray
 from linsep.coding._errors import ComputeError, ReplicaError
 from linsep.coding._marking import Marked
 
+if TYPE_CHECKING:
+    from linsep.coding._code import Code
+
 _EPSILON = float(np.finfo(np.float64).eps)
 _COARSE = {np.dtype(kind): float(np.finfo(kind).eps) for kind in (np.float16, np.float32)}
+_MARK_NOISE = 100 * _EPSILON
+"""Marks of equal messages may be this far apart, when they are summed in another order."""
+_RULE = (
+    "every holder must compute the same one, so draw random numbers from linsep.rng() and keep "
+    "no state between calls"
+)
 
 Fingerprint = tuple[float, float, float]
 """A message's mark, the size that a difference is measured against, and its precision."""
@@ -27,12 +36,16 @@ def fingerprints(marked: Marked, messages: Iterable[NDArray[Any]]) -> list[Finge
 
 
 def compare(
-    answers: Iterable[tuple[int, Sequence[int], Sequence[Fingerprint]]], tolerance: float | None
+    answers: Iterable[tuple[int, Sequence[int], Sequence[Fingerprint]]],
+    code: "Code",
+    tolerance: float | None,
+    error: float,
 ) -> float:
-    """Check each worker's datasets and their fingerprints, and return by how much replicas differ.
+    """Check each worker's datasets and their fingerprints, and return the result's error.
 
-    The result is in units of float64 rounding, and at least 1. Without a `tolerance`, replicas
-    must agree to 60% of their digits: about 4e-10 in float64 and 7e-5 in float32.
+    `error` is the decoder's estimate for replicas that differ by one float64 rounding. Without a
+    `tolerance`, they must agree to 60% of their digits: about 4e-10 in float64 and 7e-5 in
+    float32. Magnified by decoding, their difference must still leave half of those digits.
     """
     first: dict[int, tuple[int, Fingerprint]] = {}
     worst = _EPSILON
@@ -41,20 +54,37 @@ def compare(
             holder, that = first.setdefault(dataset, (worker, this))
             if this == that:
                 continue
-            size = max(this[1], that[1])
+            size, precision = max(this[1], that[1]), max(this[2], that[2])
             difference = max(abs(this[0] - that[0]), abs(this[1] - that[1]))
             gap = difference / size if size else math.inf if difference else 0.0
-            if not gap <= (max(this[2], that[2]) ** 0.6 if tolerance is None else tolerance):
-                by = f" (by {gap:.1e} of its size)" if gap < math.inf else ""
-                raise ReplicaError(
-                    f"workers {holder} and {worker} computed different messages for dataset "
-                    f"{dataset}{by}; every holder must compute the same one, so draw random "
-                    "numbers from linsep.rng() and keep no state between calls",
-                    dataset,
-                    worker,
+            magnified = error * gap / _EPSILON
+            most = max(code.tolerance, max(precision, tolerance or 0) ** 0.5)
+            if not gap <= (precision**0.6 if tolerance is None else tolerance):
+                reason = _advice(code, gap)
+            elif gap > _MARK_NOISE and magnified > most:
+                reason = (
+                    f" (by {gap:.1e} of its size), and decoding magnifies that to about "
+                    f"{magnified:.0e} of the result; if that is good enough, plan with a larger "
+                    f"tolerance. Otherwise {_RULE}, or compute in higher precision"
                 )
-            worst = max(worst, gap)
-    return worst / _EPSILON
+            else:
+                worst = max(worst, gap)
+                continue
+            who = f"workers {holder} and {worker} computed different messages for dataset {dataset}"
+            raise ReplicaError(who + reason, dataset, worker)
+    return error * worst / _EPSILON
+
+
+def _advice(code: "Code", gap: float) -> str:
+    if code.field.resolution is not None:
+        return (
+            f"; {_RULE}. In fixed point, even a difference in the last bit can round to another "
+            "grid point: if your machines or libraries round differently, use the field 'real'"
+        )
+    if code.field.exact:
+        return f"; {_RULE}"
+    rounding = ". If this is only rounding, raise replica_tolerance" if gap < 1e-2 else ""
+    return f" (by {gap:.1e} of its size); {_RULE}{rounding}"
 
 
 def compare_shapes(answers: Sequence[tuple[Sequence[int], tuple[int, ...] | None]]) -> None:

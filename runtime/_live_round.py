@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _LONGEST_WAIT = 0.1
 """How often the master looks whether the driver has given the round up."""
+_HELD_UP = 1.0
+"""A round that has lasted this long, or half of its timeout, has stuck workers replaced."""
 _CRASH = Failure(None, "an injected crash")
 
 
@@ -65,6 +67,7 @@ class LiveRound:
         """Run the round, of whose timeout `spent` seconds were gone before it began."""
         code, deadline = self._code, timeout - spent
         self._round = Round(self._ticket, code.workers, code.decodable, deadline, self._job.backups)
+        self._deadline = time.monotonic() + deadline
         self._roster.begin(self._ticket)
         try:
             for worker in range(self._code.workers):
@@ -73,6 +76,7 @@ class LiveRound:
             while not given_up():
                 if finished := self._step(timeout):
                     return finished
+            self._roster.expire()
             raise RoundError(f"round {self._injection.round} was interrupted")
         finally:
             self._roster.begin(None)
@@ -101,6 +105,8 @@ class LiveRound:
             for worker, task in decision.launch:
                 self._launch(worker, task)
             until = min(decision.until, self._on_link[0][0]) if self._on_link else decision.until
+            if now >= _HELD_UP or now >= timeout / 2:
+                self._roster.replace_stuck()
             if until > now:
                 for arrival in self._roster.wait(min(until - now, _LONGEST_WAIT)):
                     self._arrive(arrival)
@@ -122,7 +128,7 @@ class LiveRound:
             injection.per_message[worker],
             self._job.worker_rates[worker],
         )
-        self._roster.send(worker, Errand(order, self._x))
+        self._roster.send(worker, Errand(order, self._x, self._deadline))
 
     def _emulated_compute(self, worker: int, task: int) -> float:
         return len(self._code.assignment[task]) * self._injection.per_dataset[worker]
@@ -152,11 +158,9 @@ class LiveRound:
         counted = {task: self._counted[task] for task in tasks}
         held = self._code.assignment
         compare_shapes([(held[task], answer.reply.shape) for task, (_, answer) in counted.items()])
-        disagreement = compare(
-            [(n, held[task], answer.fingerprints) for task, (n, answer) in counted.items()],
-            self._job.replica_tolerance,
-        )
+        prints = [(n, held[task], answer.fingerprints) for task, (n, answer) in counted.items()]
         decoded = self._code.solve({task: answer.reply for task, (_, answer) in counted.items()})
+        error = compare(prints, self._code, self._job.replica_tolerance, decoded.error_estimate)
         decoding = self._now() - waited
         used = [(counted[task][0], task) for task in tasks if task in decoded.workers]
         length = max(decoded.value[0].size, 1)
@@ -172,7 +176,7 @@ class LiveRound:
             decoding=decoding,
             responders=tuple(worker for worker, _ in used),
             bytes_received=sum(attempt.bytes for attempt in attempts),
-            error_estimate=decoded.error_estimate * disagreement,
+            error_estimate=error,
             attempts=attempts,
         )
         return record, decoded.value

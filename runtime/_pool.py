@@ -1,5 +1,6 @@
 """`Pool`: coded rounds on a Ray master actor and its workers."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -95,6 +96,8 @@ class Pool:
             for k, dataset in enumerate(check.dataset_list(datasets, code.datasets))
         ]
         self._round = 0
+        self._iterating: int | None = None
+        """The thread that is inside `iterate`'s `on_round`."""
         self._records: deque[Record] = deque(
             maxlen=min(_MOST_RECORDS, _MOST_ATTEMPTS // code.workers)
         )
@@ -183,8 +186,7 @@ class Pool:
                 self._keep(outcome.records)
                 ahead, sealed = ahead[len(outcome.records) :], outcome.value
                 if on_round:
-                    for record in outcome.records:
-                        on_round(record)
+                    self._report(outcome.records, on_round)
                 self._round += outcome.error is not None
                 outcome.deliver()
         return sealed.open(writable=True)
@@ -222,6 +224,8 @@ class Pool:
     def _limit(self, timeout: float | None) -> float:
         if self._membership is None:
             raise RoundError("the pool is closed")
+        if self._iterating and self._iterating == threading.get_ident():
+            raise InputError("on_round must not run rounds of the pool that is iterating")
         return self._timeout if timeout is None else check.duration(timeout, "timeout")
 
     def _inject(self, round: int) -> Injection:
@@ -229,6 +233,14 @@ class Pool:
         per_dataset, per_message = self._emulation.draw(round, workers, self._seed)
         delay = self._delay.draw(round, workers, self._seed)
         return Injection(round, delay.tolist(), per_dataset.tolist(), per_message.tolist())
+
+    def _report(self, records: list[Record], on_round: Callable[[Record], object]) -> None:
+        self._iterating = threading.get_ident()
+        try:
+            for record in records:
+                on_round(record)
+        finally:
+            self._iterating = None
 
     def _keep(self, records: list[Record]) -> None:
         self._records += records

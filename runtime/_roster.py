@@ -18,6 +18,8 @@ from linsep.runtime._worker import Worker
 _MOST_DEATHS = 3
 """A task that kills its worker this often in one round has failed."""
 _LONGEST_REST = 10.0
+_OVERDUE = 5.0
+"""A worker is stuck once it owes an answer for this long past the deadline of its round."""
 
 _WorkerActor = ray.remote(Worker)
 
@@ -126,6 +128,25 @@ class Roster:
             if seat.actor and not seat.calls:
                 self._note(seat.actor.ping.remote(), _Call(seat))
 
+    def expire(self) -> None:
+        """Move the deadline of the current round's calls to now: its caller has given up."""
+        for ref, call in self._calls.items():
+            if call.errand:
+                errand = call.errand._replace(deadline=time.monotonic())
+                self._calls[ref] = call._replace(errand=errand)
+
+    def replace_stuck(self) -> None:
+        """Replace those that this round waits for, and that are frozen or in an endless call."""
+        self.sweep()
+        overdue = time.monotonic() - _OVERDUE
+        asked = {call.seat.worker for call in self._calls.values() if call.errand}
+        old = self._stale.values()
+        for worker in {c.seat.worker for c in old if c.errand and c.errand.deadline < overdue}:
+            seat = self.seats[worker]
+            if worker in asked or seat.held_back:
+                ray.kill(seat.actor)
+                self._bury(seat, "was stuck in an earlier round", deaths=0)
+
     def dismiss(self) -> None:
         for seat in self.seats:
             if seat.actor:
@@ -196,7 +217,7 @@ class Roster:
         except GetTimeoutError:
             return  # It was ready, and has been evicted or lost since.
         except ActorDiedError:
-            self._bury(seat)
+            self._bury(seat, "died", deaths=1)
         except RayError as error:
             self._retry(self._forget(ref), deaths=0)
             self._set_back(seat, f"cannot be reached ({type(error).__name__})")
@@ -225,15 +246,15 @@ class Roster:
             elif isinstance(result, Failure):
                 self.warn(order.job, straggling(seat.worker, result))
 
-    def _bury(self, seat: Seat) -> None:
+    def _bury(self, seat: Seat, fate: str, deaths: int) -> None:
         for ref in [ref for ref, call in (self._calls | self._stale).items() if call.seat is seat]:
-            self._retry(self._forget(ref), deaths=1)
+            self._retry(self._forget(ref), deaths)
         seat.actor = seat.identity = None
         seat.loaded.clear()
-        self._set_back(seat, "died, and its replacement is not ready yet")
+        self._set_back(seat, f"{fate}, and its replacement is not ready yet")
         for job, shares in self._shares.items():
             if seat.worker < len(shares):
-                self.warn(job, f"worker {seat.worker} died; a replacement is starting")
+                self.warn(job, f"worker {seat.worker} {fate}; a replacement is starting")
 
     def _retry(self, call: _Call, deaths: int) -> None:
         """Give the order again, if its round is still running."""

@@ -11,6 +11,8 @@ class Errand(NamedTuple):
 
     order: Order
     x: Any
+    deadline: float
+    """Its round's, by `time.monotonic`."""
     deaths: int = 0
     """How many processes have died with this order in hand."""
 

@@ -132,6 +132,19 @@ def test_a_function_that_kills_its_worker_fails_the_round_before_the_deadline(po
         np.testing.assert_allclose(job.run(False).value, [5])
 
 
+def test_workers_stuck_in_a_round_that_timed_out_are_replaced_for_the_next(pool, tmp_path):
+    """Worker 0 is frozen, and worker 1 is in a call that never returns. The others are idle."""
+    before = pool.status()
+    stuck = [psutil.Process(status.pid) for status in before[:2]]
+    with Pool(plan([1] * 4, workers=2), DATA, scaled(), share=pool) as job, frozen(before[0].pid):
+        with pytest.raises(linsep.RoundTimeoutError):
+            check(job, 1.0, str(tmp_path / "never"), timeout=0.5)
+        with pytest.warns(UserWarning, match="worker 0 was stuck"):
+            check(job, 2.0, timeout=90)
+        eventually(lambda: not running(stuck))
+    assert pool.status()[2:] == before[2:]
+
+
 def test_the_pool_rebuilds_itself_when_the_master_dies_in_mid_round(pool, tmp_path):
     old = [psutil.Process(status.pid) for status in pool.status()]
     with ThreadPoolExecutor() as threads, pytest.warns(UserWarning, match="master died"):  # noqa: PT031

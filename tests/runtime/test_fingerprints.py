@@ -1,13 +1,18 @@
 import numpy as np
 import pytest
 
-from linsep import ComputeError, ReplicaError, plan
+from linsep import ComputeError, FixedPoint, ReplicaError, plan
 from linsep.coding._marking import Marker
 from linsep.runtime._fingerprints import compare, compare_shapes, fingerprints
 
+EPSILON = np.finfo(float).eps
 
-def replicas(a, b, field="real", tolerance=None):
-    """Give dataset 5 to two workers, in different places among different numbers of others."""
+
+def replicas(a, b, field="real", tolerance=None, magnified=1):
+    """Give dataset 5 to two workers, in different places among different numbers of others.
+
+    Return the error of a result, in float64 roundings, when decoding magnifies them so much.
+    """
     code = plan([1] * 7, workers=6, responders=5, m=2, field=field, scheme="aligned")
     holders = [n for n in range(6) if 5 in code.assignment[n]]
     holders.sort(key=lambda n: len(code.assignment[n]))
@@ -25,7 +30,7 @@ def replicas(a, b, field="real", tolerance=None):
             np.testing.assert_allclose(marked.reply.payload, expected.payload, rtol=0, atol=atol)
         assert marked.reply[1:] == expected[1:]
         answers.append((worker, held, fingerprints(marked, messages)))
-    return compare(answers, tolerance)
+    return compare(answers, code, tolerance, magnified * EPSILON) / EPSILON
 
 
 @pytest.mark.parametrize("length", [1, 2, 100, 4097, 20_000, 65_536, 70_001])
@@ -56,8 +61,24 @@ def test_the_tolerance_follows_the_precision_and_can_be_set():
     nudged = message * (1 + 3e-7)
     assert replicas(message.astype(np.float32), nudged.astype(np.float32)) > 1e6
     assert replicas(message, nudged, tolerance=1e-5) > 1e6
-    with pytest.raises(ReplicaError):
+    with pytest.raises(ReplicaError, match="raise replica_tolerance"):
         replicas(message, nudged)
+
+
+@pytest.mark.parametrize(("dtype", "difference"), [(np.float64, 1e-10), (np.float32, 1e-5)])
+def test_a_tolerated_difference_is_refused_where_decoding_magnifies_it(dtype, difference):
+    pair = np.array([[1], [1 + difference]], dtype)
+    assert replicas(*pair, magnified=10) * EPSILON == pytest.approx(10 * difference, rel=0.01)
+    with pytest.raises(ReplicaError, match=r"dataset 5 .*decoding magnifies"):
+        replicas(*pair, magnified=1e4)
+
+
+def test_in_fixed_point_the_error_says_that_rounding_may_be_the_cause():
+    field = FixedPoint(bound=8)
+    step = 2 * plan([1] * 7, workers=7, field=field).field.resolution / 7
+    between = np.array([2.0 ** round(np.log2(step)) / 2])
+    with pytest.raises(ReplicaError, match=r"dataset 5;.*last bit.*grid point.*'real'"):
+        replicas(np.nextafter(between, 0), np.nextafter(between, 1), field)
 
 
 @pytest.mark.parametrize("prime", [2**31 - 1, 2**127 - 1])

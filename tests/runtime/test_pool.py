@@ -240,6 +240,9 @@ def test_iterate_is_the_loop_of_runs(host):
         with pytest.raises(linsep.RoundError, match="update raised ZeroDivisionError"):
             pool.iterate(start, lambda x, value: 1 / 0, 5)
         assert pool.run(start).round == 81
+        with pytest.raises(linsep.InputError, match="on_round must not run rounds"):
+            pool.iterate(start, update, 200, on_round=lambda record: pool.run(start))
+        pool.run(start)
     assert [record.round for record in seen] == list(range(80))
     assert not start.any()
 
@@ -280,6 +283,7 @@ def test_status_shows_a_round_and_closing_from_another_thread_ends_it(host):
     [
         ({"datasets": [1, 2]}, "datasets must be 3"),
         ({"datasets": "abc"}, "datasets must be a list"),
+        ({"datasets": frozenset({1, 2, 3})}, "datasets must be a list"),
         ({"datasets": [1, threading.Lock(), 3]}, "dataset 1 must be picklable"),
         ({"compute": [abs]}, "compute must be one function, or 3"),
         ({"compute": "f"}, "compute must be a function"),
