@@ -173,7 +173,7 @@ def _reason(problem: Problem, name: str, rung: Rung, failed: list[tuple[Rung, Fa
         first, failure = failed[0]
         what = "did not decode this demand"
         if failure.error_estimate <= _ILL_CONDITIONED:
-            what = f"missed the tolerance, with an estimated error of {failure.error_estimate:.0e}"
+            what = f"missed the tolerance, with an estimated error of {failure.error_estimate:.1e}"
         elif problem.field.exact:
             what += f" in {problem.field.name}"
         others = f", and {len(failed) - 1} more candidates failed" if len(failed) > 2 else ""
