@@ -41,10 +41,15 @@ def notes(job: Job, pace: Pace, choices: list[Choice], searched: bool) -> Iterat
 def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
     if best.rank[0] == uncoded.rank[0] and math.isfinite(uncoded.mean):
         gain = uncoded.mean - best.mean
+        margin = 2 * math.hypot(best.error, uncoded.error)
         if gain < _SLIGHT_GAIN * uncoded.mean:
             yield "The gain is slight, and the time to encode and decode may well use it up."
-        elif gain < 2 * math.hypot(best.error, uncoded.error):
+        elif gain < margin:
             yield "The gain is within the noise of these rounds."
+        elif margin > 0:
+            low, high = (1 - best.mean / (uncoded.mean + side * margin) for side in (-1, 1))
+            if high - low > _SLIGHT_GAIN:
+                yield f"These rounds put the gain only between about {low:.0%} and {high:.0%}."
     if best.held >= _MANY_COPIES * uncoded.held:
         yield (
             f"A worker must store {best.held:,} of the {job.datasets:,} datasets, against "

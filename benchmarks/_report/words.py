@@ -166,7 +166,7 @@ def _finished(own: SchemeSummary, other: SchemeSummary) -> str:
     mine, theirs = (f" (mean {duration(each.mean)})" * bool(each.mean) for each in (own, other))
     return (
         f"{own.label} finished {own.rounds - own.failed:,} of {count(own.rounds, 'round')}{mine}, "
-        f"and {other.label} {other.rounds - other.failed:,}{theirs}"
+        f"and {other.label} finished {other.rounds - other.failed:,}{theirs}"
     )
 
 

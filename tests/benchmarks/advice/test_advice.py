@@ -175,6 +175,7 @@ def test_other_numbers_of_workers_are_drawn_from_the_recorded_ones():
             job(4, "fixed:workers=0,2,delay=9", compute=1),
             "Repetition is faster still, at 2 s: use --scheme repetition --responders 3 -m 1.",
         ),
+        (job(8, "shifted-exp:mean=1", compute=0.1), "put the gain only between about"),
         (job(600, compute=0.1, send=10), "cannot build a code of this size"),
         (job(20, datasets=2000, demands=701, compute=1e-5, send=1), "a costlier code"),
     ],

@@ -77,7 +77,7 @@ def test_a_headline_owns_up_to_a_faster_simpler_scheme(report):
 
 def test_a_win_by_failing_less_is_not_passed_off_as_speed(report):
     lossy = {"uncoded": [1] * 19 + [math.inf], "aligned": 2}
-    assert report(lossy).headline.endswith("rounds (mean 2.00 s), and uncoded 19 (mean 1.00 s).")
+    assert report(lossy).headline.endswith("2.00 s), and uncoded finished 19 (mean 1.00 s).")
     assert report(lossy, {"uncoded": 4, "aligned": 1}).headline == (
         "Coding beat uncoded in 2 of 2 settings (up to 4.00× as fast; in 1 only by failing less "
         "often)."
