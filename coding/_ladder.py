@@ -30,16 +30,14 @@ class Rung(NamedTuple):
 
 
 def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
-    """Return the rungs within the limits by cost, up to row by row. The simpler wins a tie."""
+    """Return the rungs within the limits by cost. Of equal ones the simpler comes first."""
     sizes, rungs = problem.sizes, []
     if any_assignment and sizes.held == 1:
         rungs.append(named(problem, "uncoded"))
-    dearest: Fraction | float = math.inf
     if rowwise.obstacle(sizes) is None:
         rungs.append(named(problem, "rowwise"))
-        dearest = rungs[-1].cost
         cost = _cost_by_copies(problem, problem.basis.rows, Fraction(1, sizes.m))
-        if cost < dearest:
+        if cost < rungs[-1].cost:
             build = partial(rowwise.build, problem, thrifty=True)
             rungs.append(Rung("rowwise", "row by row, each from its holders alone", cost, build))
     if sizes.window > 1:
@@ -48,7 +46,7 @@ def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
         rungs += _everything(problem)
     if any_assignment and sizes.held > 1 and repetition.obstacle(sizes) is None:
         rungs.append(named(problem, "repetition"))
-    return sorted((rung for rung in rungs if rung.cost <= dearest), key=lambda rung: rung.cost)
+    return sorted(rungs, key=lambda rung: rung.cost)
 
 
 def named(problem: Problem, scheme: str) -> Rung:

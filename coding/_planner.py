@@ -180,7 +180,8 @@ def _reason(problem: Problem, name: str, rung: Rung, failed: list[tuple[Rung, Fa
         return f"{rung.description}: {first.description} {what}{others}"
     if name != "auto":
         return f"{rung.description}, as asked"
-    if sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
+    obstacle = aligned.obstacle(sizes) if sizes.window > 1 else None
+    if obstacle and rung.cost > named(problem, "aligned").cost:
         return f"{rung.description}: the aligned code is too large, as {obstacle}"
     rank = f" for a demand of rank {sizes.demands}" if sizes.demands < len(problem.demand) else ""
     return f"{rung.description}: the cheapest candidate{rank}, and the simplest at its cost"

@@ -139,13 +139,10 @@ def test_a_field_that_is_too_small(scheme, seed):
         linsep.plan([1] * 6, 6, 3, 3, field=2, scheme=scheme, seed=seed)
 
 
-def test_a_small_field_gives_no_code_dearer_than_row_by_row():
-    demand = np.arange(10) ** np.arange(4)[:, None]  # Of rank 3 in GF(3).
-    for seed in range(4):
-        try:
-            assert linsep.plan(demand, 5, 4, 3, field=3, seed=seed).cost <= 4
-        except linsep.PlanError as error:
-            assert "too small" in str(error)  # noqa: PT017
+def test_a_field_too_small_for_row_by_row_may_still_recover_every_message():
+    code = linsep.plan([[1, 1, 1, 1], [0, 1, 0, 1]], 4, 3, 2, field=2)
+    assert counted_cost(code, 2) == 4
+    assert "did not decode this demand in GF(2)" in code.reason
 
 
 def test_a_field_of_as_many_elements_as_workers_is_enough():
@@ -205,6 +202,12 @@ def test_a_list_of_rows_is_measured_as_a_matrix(row):
 def test_a_scheme_past_its_limit_is_refused():
     with pytest.raises(linsep.PlanError, match=r"limit is 3,072 a side\. Use scheme 'auto'"):
         generic(200, 200, 190, 3, 21, scheme="aligned")
+
+
+def test_a_code_that_is_too_large_is_blamed_only_if_it_would_be_cheaper():
+    assert "too large" in generic(200, 200, 190, 3, 21).reason
+    blocks = np.eye(25, dtype=int).repeat(8, axis=1)
+    assert "the cheapest" in linsep.plan(blocks, 200, 195, 3, field=PRIME).reason
 
 
 @pytest.mark.parametrize(
