@@ -19,6 +19,7 @@ def means(cluster, length, emulation):
         f"workload.length={length}",
         "schemes=rowwise,paper,aligned",
         "rounds=20",
+        "stragglers=none",
         emulation,
     ]
     command = ["linsep", "bench", "limited-link", "--address", ADDRESS, "--json", "--overwrite"]
