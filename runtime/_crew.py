@@ -14,7 +14,7 @@ import ray
 from ray.exceptions import RayActorError, RayError
 
 from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
-from linsep.runtime._master import TURN, Master
+from linsep.runtime._master import TURN, UPDATE_LOST, Master
 from linsep.runtime._protocol import Identity, Job, Outcome, Request, warn
 from linsep.runtime._ray import calls, placement
 from linsep.runtime._ray.local import end_processes
@@ -25,6 +25,7 @@ from linsep.runtime._wire import pack_request, pack_x, unpack_outcome
 
 _GRACE = 5.0
 """How long past a deadline the master may stay silent before it counts as frozen."""
+_REBUILDING = "the master died; a new one is starting, with new workers"
 
 _MasterActor = ray.remote(Master)
 
@@ -112,11 +113,8 @@ class Crew:
             return self._run(request, x, keep, begun)
         except _MasterLostError:
             if request.iterating:
-                raise RoundError(
-                    "the master died while iterating, and `update` with it; "
-                    "the next call starts a new one"
-                ) from None
-        warn("the master died; a new one is starting, with new workers")
+                raise RoundError(UPDATE_LOST) from None
+        warn(_REBUILDING)
         try:
             return self._run(request, x, keep, begun)
         except _MasterLostError:
@@ -140,8 +138,13 @@ class Crew:
     def call(self, job: int, method: str, *arguments: Any, timeout: float) -> Any:
         """Call a method of the master that returns at once."""
         deadline = time.monotonic() + timeout
-        master = self._master_with(job, deadline)
-        return self._get(getattr(master, method).remote(job, *arguments), master, deadline)
+        for again in False, True:
+            if again:
+                warn(_REBUILDING)
+            with suppress(_MasterLostError):
+                master = self._master_with(job, deadline)
+                return self._get(getattr(master, method).remote(job, *arguments), master, deadline)
+        raise RoundError("the master died twice in one call")
 
     def check_spread(self, workers: int, spare: int) -> None:
         """Warn if one node of a cluster has more of the first `workers` than can be spared."""

@@ -163,7 +163,7 @@ class LiveRound:
         error = compare(prints, self._code, self._job.replica_tolerance, decoded.error_estimate)
         decoding = self._now() - waited
         used = [(counted[task][0], task) for task in tasks if task in decoded.workers]
-        length = max(decoded.value[0].size, 1)
+        length = decoded.value.size // len(decoded.value) or 1
         attempts = tuple(
             self._attempt(attempt, key in used, length) for key, attempt in self._tries.items()
         )

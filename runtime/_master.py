@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 TURN = 0.25
 """Seconds of iterating after which the master reports to the driver."""
+UPDATE_LOST = "the master died while iterating, and `update` with it; the pool can be used again"
 _TEND_EVERY = 0.5
 _PATIENCE = 10.0
 """How long a job that could run waits for started workers that have not loaded it."""
@@ -96,8 +97,8 @@ class Master:
         return self._outcome(job, ClusterError(text))
 
     def remove_job(self, number: int) -> None:
+        self._jobs.pop(number, None)  # At once: this ends a round that set out during the close.
         with self._turn:
-            self._jobs.pop(number, None)
             self._updates.pop(number, None)
             self._roster.remove_job(number)
 
@@ -125,17 +126,25 @@ class Master:
             return pack_outcome(Outcome(records, value, warnings, error))
 
     def _round(self, request: Request, index: int, x: Any) -> tuple[Record, Any]:
-        job, code = self._jobs[request.job]
+        if (known := self._jobs.get(request.job)) is None:
+            raise RoundError("the pool is closed")
+        job, code = known
         injection = request.injections[index]
         ticket = next(self._tickets)
         self._live = live = LiveRound(self._roster, ticket, request.job, job, code, injection, x)
         try:
             spent = 0.0 if index else request.spent
-            return live.run(request.timeout, spent, lambda: self._aborted >= request.number)
+            return live.run(
+                request.timeout,
+                spent,
+                lambda: self._aborted >= request.number or request.job not in self._jobs,
+            )
         finally:
             self._live = None
 
     def _iterate(self, request: Request, shipped: Any, records: list[Record]) -> Sealed:
+        if request.job in self._jobs and request.job not in self._updates:
+            raise RoundError(UPDATE_LOST)
         sealed: Sealed = unpack_x(shipped) if isinstance(shipped, bytes) else ray.get(shipped)
         x = sealed.open(writable=True)
         begun = previous = time.perf_counter()
@@ -165,10 +174,13 @@ class Master:
         """End this request of the driver's, and any earlier one."""
         self._aborted = max(self._aborted, request)
 
-    def status(self, job: int) -> tuple[WorkerStatus, ...]:
-        live = self._live
+    def status(self, job: int) -> tuple[WorkerStatus, ...] | None:
+        """Return None if the job's pool has just closed."""
+        live, known = self._live, self._jobs.get(job)
+        if known is None:
+            return None
         statuses = []
-        for seat in self._roster.seats[: self._jobs[job][1].workers]:
+        for seat in self._roster.seats[: known[1].workers]:
             identity = seat.identity
             pid, node = (identity.pid, identity.address) if identity else (None, None)
             status = WorkerStatus(seat.worker, "idle", pid, node, seat.restarts)

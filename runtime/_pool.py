@@ -198,7 +198,9 @@ class Pool:
 
     def status(self) -> tuple[WorkerStatus, ...]:
         """Return each worker's state now. Another thread may call this during a round."""
-        statuses: tuple[WorkerStatus, ...] = self._crew.call(self._job, "status", timeout=30)
+        statuses: tuple[WorkerStatus, ...] | None = self._crew.call(self._job, "status", timeout=30)
+        if statuses is None:
+            raise RoundError("the pool is closed")
         return statuses
 
     def close(self) -> None:

@@ -135,7 +135,8 @@ class Workbench:
                 with seeded(self._seed, round, k):
                     message = function(message, x.open(writable))
             if hasattr(message, "__array__"):
-                return np.asanyarray(message)
+                array: Message = np.asanyarray(message)
+                return array
         except BaseException as error:
             if not writable and _WANTS_TO_WRITE.search(str(error)):
                 self._writes_input = True

@@ -156,6 +156,12 @@ def test_the_pool_rebuilds_itself_when_the_master_dies_in_mid_round(pool, tmp_pa
     eventually(lambda: not running(old))
 
 
+def test_iterate_rebuilds_a_master_that_died_before_it_began(pool):
+    os.kill(master_of(pool), signal.SIGKILL)
+    with pytest.warns(UserWarning, match="master died"):
+        assert pool.iterate((1.0, None), lambda x, value: (x[0] + 1, None), 2) == (3.0, None)
+
+
 def test_a_frozen_master_is_an_error_by_the_deadline_and_is_replaced(pool, monkeypatch):
     with monkeypatch.context() as patch, frozen(master_of(pool)):
         patch.setattr("linsep.runtime._crew._GRACE", 0.2)

@@ -85,6 +85,12 @@ def test_every_scheme_is_exact_in_the_prime_field(host, scheme, settings):
         assert result.bytes_received == code.cost * 12 * 4
 
 
+def test_single_numbers_in_a_field_of_python_integers(host):
+    code = plan([1, 1, 1], workers=3, responders=2, field=2**127 - 1)
+    with Pool(code, [2**100, -1, 5], share=host) as pool:
+        assert pool.run().value.tolist() == [2**100 + 4]
+
+
 def test_fixed_point_has_the_same_bits_whoever_straggles(host):
     data = np.clip(shards(5), -4, 4)
     code = plan([1] * 5, workers=5, responders=4, m=2, field=linsep.FixedPoint(bound=4))
@@ -276,6 +282,16 @@ def test_status_shows_a_round_and_closing_from_another_thread_ends_it(host):
     with pytest.raises(linsep.RoundError, match="closed"):
         pool.run()
     assert host.run().value.tolist() == [[0]]
+
+
+def test_a_call_that_a_close_overtakes_leaves_the_shared_master_alone(host):
+    before = [status.pid for status in host.status()]
+    with Pool(plan([1, 1], workers=2), [1, 2], share=host) as pool:
+        pool._crew.call(pool._job, "remove_job", timeout=90)  # As another thread's close does.
+        for call in pool.run, pool.status, lambda: pool.iterate(0, max, 1):
+            with pytest.raises(linsep.RoundError, match="the pool is closed"):
+                call()
+    assert [status.pid for status in host.status()] == before
 
 
 @pytest.mark.parametrize(
