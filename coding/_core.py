@@ -119,8 +119,8 @@ class LinearCore(Core):
         mix = self._solve(absent[:, :checks], absent[:, checks:])
         if mix is None:
             return None
-        change = self.field.matmul(present[:, :checks], mix)
-        return self.field.subtract(present[:, checks:], change).T
+        change = self.field.matmul(present[:, :checks], self.field.negative(mix))
+        return self.field.add(present[:, checks:], change).T
 
     def decodes(self, workers: Sequence[int]) -> bool:
         if self._few_responders:

@@ -208,6 +208,21 @@ class Design:
             start = stop
         return runs
 
+    @cached_property
+    def _sources(self) -> list[list[dict[int, tuple[int, slice]]]]:
+        """By layer, copy and worker of the layer that sends it: whose payload, and which rows."""
+        return [
+            [
+                {
+                    n: (layer.workers[n], slice(start, start + self._height(layer)))
+                    for n, start in enumerate(by_worker)
+                    if start >= 0
+                }
+                for by_worker in starts.T.tolist()
+            ]
+            for layer, starts in zip(self.layers, self._starts, strict=True)
+        ]
+
     def _step(
         self, rows: slice, copies: Iterable[tuple[int, int]], solved: list[tuple[list[int], Array]]
     ) -> Step:
@@ -219,19 +234,16 @@ class Design:
                 layer.expand[rows, copy], matrix.reshape(len(core.demand), -1)
             )
             block = block.reshape(-1, len(local), core.rows)
-            starts = self._starts[index][local, copy].tolist()
-            if -1 in starts:
-                block = block[:, [start >= 0 for start in starts]]
+            known = self._sources[index][copy]
+            own = [known[n] for n in local if n in known]
+            if len(own) < len(local):
+                block = block[:, [n in known for n in local]]
             block = block.reshape(len(block), -1)
             if height > core.rows:
                 block = np.kron(block, self.field.eye(self._stretch(layer)))
             blocks.append(block)
-            sources += [
-                (layer.workers[n], slice(start, start + height))
-                for n, start in zip(local, starts, strict=True)
-                if start >= 0
-            ]
-        return Step(rows, np.hstack(blocks), sources)
+            sources += own
+        return Step(rows, blocks[0] if len(blocks) == 1 else np.hstack(blocks), sources)
 
 
 def _local(layer: Layer, workers: Collection[int]) -> list[int]:
