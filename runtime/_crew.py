@@ -225,7 +225,10 @@ class Crew:
                 self._dismiss()
         if isinstance(error, RayActorError) and not error.actor_init_failed:
             return _MasterLostError("the master died")
-        return RoundError(f"the master failed, and the next round starts a new one: {error}")
+        cause = getattr(error, "cause", error)  # Ray's own text begins with a coloured header.
+        return RoundError(
+            f"the master failed, and the next round starts a new one: {cause!r}\n{error}"
+        )
 
     def _look_at_workers(self) -> None:
         """Learn where the workers are, and which processes of this machine are the crew's."""

@@ -228,7 +228,8 @@ class LiveRound:
         crashed = ", ".join(
             str(n) for (n, _), tried in self._tries.items() if tried.result is _CRASH
         )
-        return RoundError(f"{head}: crashes were injected into too many workers ({crashed})")
+        workers = "workers" if "," in crashed else "worker"
+        return RoundError(f"{head} without {workers} {crashed}, where a crash was injected")
 
     def _timed_out(self, decision: GiveUp, timeout: float) -> RoundTimeoutError:
         reasons: dict[str, list[str]] = {}

@@ -16,7 +16,7 @@ from linsep.runtime._ray.session import connected
 SPARE = 2
 SMALL = 100
 LARGE = 1_000_000
-_REPEATS = 15
+_REPEATS = 25
 
 
 class _Bare:
@@ -67,7 +67,7 @@ def _mean_rounds(*sides: Callable[[], object], count: int) -> list[float]:
 
 def _calm(workers: int) -> Iterator[Row]:
     with _pool(workers, SMALL) as pool, _bare_actors(workers, 1, SMALL // 2) as actors:
-        count = 1000 // workers
+        count = 400 // workers
         run, iterate, bare = (
             seconds / count
             for seconds in alternate(
@@ -87,7 +87,7 @@ def _delayed() -> Row:
         _pool(10, SMALL) as calm,
         _pool(10, SMALL, delay=f"random:count={SPARE},delay=500ms", share=calm) as delayed,
     ):
-        ours, base = _mean_rounds(delayed.run, calm.run, count=100)
+        ours, base = _mean_rounds(delayed.run, calm.run, count=40)
     return Row("mean round, 2 of 10 delayed by 500 ms", "calm round", ours, base, 1.1)
 
 
@@ -104,7 +104,7 @@ def _large() -> Row:
                 ray.get(ray.wait(calls, num_returns=code.responders)[0])
                 ray.get(ray.put(decoder @ stacked))
 
-            ours, base = _mean_rounds(pool.run, bare, count=10)
+            ours, base = _mean_rounds(pool.run, bare, count=6)
     return Row("round with 8 MB messages", "bare Ray and BLAS, same bytes", ours, base, 1.3)
 
 

@@ -70,3 +70,10 @@ stragglers = click.option(
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else on stdout."
 )
+tolerance = click.option(
+    "--tolerance",
+    type=float,
+    default=1e-8,
+    metavar="ERROR",
+    help="Over the reals, the largest estimated relative error of a result.",
+)

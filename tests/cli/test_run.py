@@ -16,12 +16,14 @@ from linsep._cli.main import run
 SHAPE = "--workers 3 --responders 2"
 TRACE = "round,worker,seconds\n0,0,0\n0,1,0\n0,2,0"
 FUNCTIONS = """
+import random
 def means(rows): return rows.mean(axis=0)
 def gram(rows): return rows.T @ rows
 def project(rows, x): return rows @ x
 def doubled(rows, factor=2): return factor * rows
 def needs_three(a, b, c): return a
 def shorter(rows): return rows[: 1 + int(rows[0] > 2)]
+def rounded(rows): return rows * (1 + 1e-6 * random.Random().random())
 def fussy(rows): return rows if rows[0] != 5 else 1 / 0
 """
 
@@ -257,8 +259,17 @@ def test_cluster_options_reach_the_pool(monkeypatch):
         "cpus": 2,
         "resources": {"GPU": 0.5, "disk": 1},
         "start_timeout": 60,
+        "replica_tolerance": None,
         "timeout": 0.5,
         "seed": 7,
         "datasets": {linsep.Loader},
     }
     assert not Path("out.npy").exists()
+
+
+def test_the_tolerances_can_be_raised(succeeds, capsys):
+    line = f"--data data --function f.py:rounded {SHAPE} --out sum.npy"
+    assert run(["run", *line.split()]) == 1
+    assert "computed different messages" in capsys.readouterr().err
+    succeeds(f"{line} --replica-tolerance 1e-5 --tolerance 1e-2")
+    np.testing.assert_allclose(np.load("sum.npy"), [[9, 12]], rtol=1e-3)

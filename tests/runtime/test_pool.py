@@ -191,7 +191,7 @@ def test_injected_crashes_are_stragglers_until_there_are_too_many(host):
 
     with Pool(plan([1] * 3, workers=3, responders=2), [1, 2, 3], delay=crash, share=host) as pool:
         assert pool.run().attempts[0].state == "dead"
-        with pytest.raises(linsep.RoundError, match=r"crashes.*\(0, 1\)"):
+        with pytest.raises(linsep.RoundError, match="without workers 0, 1, where a crash"):
             pool.run()
 
 

@@ -32,13 +32,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @options.field
 @options.scheme
 @options.seed
-@click.option(
-    "--tolerance",
-    type=float,
-    default=1e-8,
-    metavar="ERROR",
-    help="Over the reals, the largest estimated relative error of a result.",
-)
+@options.tolerance
 @click.option("--matrices", is_flag=True, help="Also show the demand and the code's matrices.")
 @click.option(
     "--sweep",

@@ -75,6 +75,14 @@ _FILE = click.Path(path_type=Path, readable=False)
 @options.field
 @options.scheme
 @options.seed
+@options.tolerance
+@click.option(
+    "--replica-tolerance",
+    type=float,
+    metavar="SHARE",
+    help="Over the reals, how far the messages of a dataset's holders may differ.  "
+    "[default: 4e-10, or 7e-5 in float32]",
+)
 @options.stragglers
 @options.timeout
 @options.address
@@ -110,6 +118,8 @@ def command(
     field: str,
     scheme: str,
     seed: int,
+    tolerance: float,
+    replica_tolerance: float | None,
     stragglers: str,
     timeout: float | None,
     address: str | None,
@@ -149,8 +159,9 @@ def command(
             delay = linsep.stragglers(stragglers)
         check_out(out, job, inputs)
         code = linsep.plan(
-            job.demand, workers, responders, m, field=job.field, scheme=scheme, seed=seed
-        )
+            job.demand, workers, responders, m,
+            field=job.field, scheme=scheme, seed=seed, tolerance=tolerance,
+        )  # fmt: skip
         delay.check(workers)
         datasets = job.datasets(code.field, on_workers=load_on_workers)
 
@@ -169,6 +180,7 @@ def command(
                 start_timeout=start_timeout,
                 cpus=cpus,
                 resources=resources,
+                replica_tolerance=replica_tolerance,
             )
         with pool, job.naming_files(), output.progress("Waiting for replies"):
             result = pool.run(job.x)
