@@ -14,7 +14,7 @@ from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
 
 _LENGTH = 1_000_000
-_WARM_UP = 20_000
+_WARM_UP = 30_000
 """Long enough to load the kernels, whose library a process maps once."""
 
 
