@@ -2,8 +2,11 @@
 
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -24,6 +27,7 @@ class Worker:
         self._newest = -1
         self._busy = False
         calls.keep_process_title()
+        _wake_without_preempting()
 
     def ping(self) -> Identity:
         node = ray.get_runtime_context().get_node_id()
@@ -96,3 +100,15 @@ class Worker:
     def _wake(self) -> None:
         if self._sleepers:
             self._changed.notify_all()
+
+
+def _wake_without_preempting() -> None:
+    """Keep a worker that wakes from pushing the master off a shared core in mid-fan-out.
+
+    The batch policy leaves a thread its share of the processor, and new threads inherit it.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):  # A sandbox may forbid it, and a thread may have ended.
+            for thread in Path("/proc/self/task").iterdir():
+                if os.sched_getscheduler(int(thread.name)) == os.SCHED_OTHER:
+                    os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))
