@@ -16,10 +16,10 @@ from linsep.coding._encoder import Encoder, Reply
 from linsep.coding._errors import InputError
 from linsep.coding._fields import Array
 from linsep.coding._fields.base import SLAB, RefusedError
-from linsep.coding._fields.real import KERNELS
+from linsep.coding._fields.real import FLOATS, KERNELS
 
 _DOUBLE = np.dtype(np.float64)
-_FLOATS = {_DOUBLE, np.dtype(np.float32)}
+_TOO_LARGE = "messages must be finite, and small enough to add up"
 
 
 class Marked(NamedTuple):
@@ -49,7 +49,7 @@ class Marker:
         shape = messages[0].shape
         flat = [
             message.ravel()
-            if type(message) is np.ndarray and message.dtype in _FLOATS
+            if type(message) is np.ndarray and message.dtype in FLOATS
             else field.symbols(message, k)
             for k, message in zip(encoder.datasets, messages, strict=True)
         ]
@@ -80,14 +80,14 @@ class Marker:
         try:
             payload, sizes, sums = KERNELS.survey(encoder.coefficients, flat, width)
         except RefusedError:
-            raise InputError("messages must be finite, and small enough to add up") from None
+            raise InputError(_TOO_LARGE) from None
         with np.errstate(all="ignore"):
             marks = [
                 float(np.vecdot(row.astype(_DOUBLE, copy=False), _probe(len(row))))
                 for row in (flat if length <= SLAB else sums)
             ]
         if not all(map(math.isfinite, marks)):
-            raise InputError("messages must be finite, and small enough to add up")
+            raise InputError(_TOO_LARGE)
         return payload, marks, sizes.tolist()
 
 

@@ -10,8 +10,8 @@ from linsep.coding._fields import bulk, inputs
 from linsep.coding._fields.base import SLAB, Array, Field, RefusedError
 from linsep.coding._fields.kernels.calls import Kernels
 
-_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
-KERNELS = Kernels("real", 0, _FLOATS[0])
+FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+KERNELS = Kernels("real", 0, FLOATS[0])
 # A singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-13
 # A system is solved if each column's residual is below this share of its right side.
@@ -23,7 +23,7 @@ class FloatMessages(Field):
 
     @property
     def _sources(self) -> tuple[np.dtype[Any], ...]:
-        return _FLOATS
+        return FLOATS
 
     def _numbers(self, values: object, name: str) -> Array:
         if field := inputs.galois_class(values):
@@ -34,7 +34,7 @@ class FloatMessages(Field):
         return inputs.numeric(values, name)
 
     def _symbols(self, numbers: Array, name: str) -> Array:
-        return (numbers if numbers.dtype in _FLOATS else inputs.floats(numbers, name)).ravel()
+        return (numbers if numbers.dtype in FLOATS else inputs.floats(numbers, name)).ravel()
 
     def _examine(self, numbers: Array, name: str) -> None:
         inputs.require_finite(inputs.floats(numbers, name), name)
