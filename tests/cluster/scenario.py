@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 from hosts import ADDRESS, Cluster, sh
@@ -20,6 +21,11 @@ LENGTH = 30_000  # Replies cross the network through the object store.
 def command(*arguments, **variables):
     done = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | variables)
     return {"status": done.returncode, "output": done.stdout + done.stderr}
+
+
+def saved(path):
+    """Return a command's result. When there is none, its own test shows what it printed."""
+    return np.load(path).tolist() if Path(path).exists() else None
 
 
 def commands(cluster):
@@ -40,10 +46,10 @@ def commands(cluster):
         "too many cpus": command(*joining, "--cpus", "3", "--start-timeout", "10"),
         "run": command(*joining, "--cpus", "1"),
     }
-    seen["value"] = np.load("sum.npy").tolist()
+    seen["value"] = saved("sum.npy")
     submit = shlex.split("ray job submit --address http://127.0.0.1:8265 --working-dir . --")
     seen["submit"] = command(*submit, *job, "--out", cluster.private / "submitted.npy")
-    seen["submitted value"] = np.load("submitted.npy").tolist()
+    seen["submitted value"] = saved("submitted.npy")
     return seen
 
 
