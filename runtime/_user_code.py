@@ -22,13 +22,18 @@ from typing import Any, NamedTuple
 from linsep.coding._errors import InputError, suggestion
 
 _MOST_SIBLINGS = 2000
-_siblings: dict[str, Path] = {}
-"""Modules beside loaded files. They go along even if not imported yet: a function may do that."""
 
 
 class Source(NamedTuple):
     path: str
     text: bytes
+
+
+_loaded: dict[str, Source] = {}
+"""Function files and the modules beside them, as they were on loading: they may change or go.
+
+The siblings go along even if not imported yet, since a function may import them when it runs.
+"""
 
 
 class UserCode(NamedTuple):
@@ -54,7 +59,7 @@ def collect() -> UserCode:
         folder + os.sep
         for folder in (paths["stdlib"], *site.getsitepackages(), site.getusersitepackages())
     )
-    files = dict(_siblings)
+    sources = dict(_loaded)
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
         ours = name.partition(".")[0] in ("linsep", "__main__", "__mp_main__")
@@ -62,14 +67,20 @@ def collect() -> UserCode:
             isinstance(file, str)
             and file.endswith(".py")
             and not (ours or file.startswith(installed))
+            and not (name in _loaded and _loaded[name].path == file)
         ):
-            files[name] = Path(file)
-    sources = {}
-    for name, path in files.items():
-        with suppress(OSError):
-            sources[name] = Source(str(path.absolute()), path.read_bytes())
-    folders = [str(Path(folder).absolute()) for folder in sys.path if Path(folder).is_dir()]
+            with suppress(OSError):
+                sources[name] = _read(Path(file))
+    folders = []
+    for folder in map(Path, sys.path):
+        with suppress(OSError):  # A relative one has no place once the working folder is gone.
+            if folder.is_dir():
+                folders.append(str(folder.absolute()))
     return UserCode(sources, folders)
+
+
+def _read(path: Path) -> Source:
+    return Source(str(path.absolute()), path.read_bytes())
 
 
 def load_function(reference: str) -> Callable[..., Any]:
@@ -92,8 +103,12 @@ def _import_file(given: Path) -> ModuleType:
     path = given.resolve()
     if not path.is_file():
         raise InputError(f"the function file {given} does not exist")
+    try:
+        source = _read(path)
+    except OSError as error:
+        raise InputError(f"the function file {given} cannot be read: {error.strerror}") from None
     # A name of its own, so that a file called `random.py` or `model.py` displaces nothing.
-    name = f"_linsep_user_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
+    name = f"_linsep_user_{hashlib.sha256(bytes(path) + source.text).hexdigest()[:12]}"
     if name in sys.modules:
         return sys.modules[name]
     spec = spec_from_file_location(name, path)
@@ -112,7 +127,10 @@ def _import_file(given: Path) -> ModuleType:
         raise InputError(f"importing {given} raised {type(error).__name__}: {error}") from error
     finally:
         sys.path.remove(str(path.parent))
-    _siblings.update(islice(_modules_in(path.parent), _MOST_SIBLINGS))
+    _loaded[name] = source
+    for sibling, file in islice(_modules_in(path.parent), _MOST_SIBLINGS):
+        with suppress(OSError):
+            _loaded[sibling] = _read(file)
     return module
 
 

@@ -32,6 +32,29 @@ def test_a_function_file_and_its_siblings_reach_workers_that_cannot_see_them(
         np.testing.assert_allclose(pool.run().value, [209])
 
 
+@pytest.mark.parametrize("fate", ["edited", "removed"])
+def test_workers_run_a_function_file_as_it_was_when_loaded(host, tmp_path, monkeypatch, fate):
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
+    folder = tmp_path / "project"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    (folder / f"early_{fate}.py").write_text("SCALE = 3\n")
+    (folder / f"late_{fate}.py").write_text("SHIFT = 100\n")
+    (folder / "f.py").write_text(
+        f"from early_{fate} import SCALE\n"
+        "def f(dataset, x):\n"
+        f"    from late_{fate} import SHIFT\n"
+        "    return dataset * SCALE + SHIFT + 10\n"
+    )
+    function = load_function("f.py:f")
+    for file in folder.glob("*.py"):
+        file.write_text(file.read_text().replace("3", "4").replace("10", "20"))
+    if fate == "removed":
+        shutil.rmtree(folder)
+    with linsep.Pool(linsep.plan([1, 1], workers=2), [1, 2], function, share=host) as pool:
+        np.testing.assert_allclose(pool.run().value, [229])
+
+
 @pytest.mark.parametrize(
     ("text", "reference", "named"),
     [
