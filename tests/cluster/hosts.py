@@ -84,9 +84,11 @@ class Cluster:
             f"ip -n {name} link set lo up",
         ):
             sh(command)
-        hide = ["sh", "-c", 'mount -t tmpfs tmpfs "$0" && "$@"', self.private]
+        # Each host has a disk of its own. On a shared one, every node's Ray would delete a
+        # submitted job's working folder and unpack it again, under the other nodes' feet.
+        disk = ["sh", "-c", 'mount -t tmpfs tmpfs "$0" && cd "$0" && "$@"', self.folder]
         node = [START, "worker", ADDRESS, "--node-ip-address", ip, "--num-cpus", "2", *STORE]
-        self.nodes[ip] = self._start(name, ["ip", "netns", "exec", name, *UNSHARE, *hide, *node])
+        self.nodes[ip] = self._start(name, ["ip", "netns", "exec", name, *UNSHARE, *disk, *node])
 
     def _start(self, name, command):
         """Start a node and wait for it: of several that start at once, some time out."""

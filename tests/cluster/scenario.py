@@ -47,6 +47,9 @@ def commands(cluster):
         "run": command(*joining, "--cpus", "1"),
     }
     seen["value"] = saved("sum.npy")
+    # With many files, the nodes are still unpacking the working folder while the job starts.
+    for number in range(3000):
+        Path(f"note{number}.txt").touch()
     submit = shlex.split("ray job submit --address http://127.0.0.1:8265 --working-dir . --")
     seen["submit"] = command(*submit, *job, "--out", cluster.private / "submitted.npy")
     seen["submitted value"] = saved("submitted.npy")
