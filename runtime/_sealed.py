@@ -2,17 +2,19 @@
 
 import io
 import pickle
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 INLINE_BYTES = 90_000
 """Ray sends a smaller value with the call itself, and a larger one through its object store."""
-_LARGEST_DECOY = 2**27
-_IMMUTABLE = frozenset({type(None), bool, int, float})
+IMMUTABLE = frozenset({type(None), bool, int, float})
+_CHECKED_WHOLE = 2**20
+_SPOTS = np.arange(256) * (5**0.5 - 1) / 2 % 1
+"""Places between 0 and 1, evenly spread, that keep step with no row length."""
 
 
 class Sealed(NamedTuple):
@@ -20,6 +22,8 @@ class Sealed(NamedTuple):
 
     header: bytes
     buffers: tuple[bytes | NDArray[np.uint8], ...]
+    checksums: tuple[int, ...] = ()
+    """Of the large buffers, which the workers of a node share."""
 
     @property
     def size(self) -> int:
@@ -30,38 +34,22 @@ class Sealed(NamedTuple):
         buffers = [bytearray(buffer) for buffer in self.buffers] if writable else self.buffers
         return pickle.loads(self.header, buffers=buffers)
 
-    def opener(self) -> Callable[[], Any]:
-        """Return a function that does as `open`, faster for numbers, arrays and their tuples."""
-        return _copier(self.open()) or self.open
-
-    def decoy(self) -> "Sealed":
-        """Return a read-only copy. Huge arrays, which may be maps of files, stay shared."""
-        buffers = [
-            np.frombuffer(memoryview(bytearray(buffer)).toreadonly(), np.uint8)
-            if len(buffer) <= _LARGEST_DECOY
-            else buffer
-            for buffer in self.buffers
-        ]
-        return Sealed(self.header, tuple(buffers))
-
-    def matches(self, original: "Sealed") -> bool:
-        """Return whether a decoy still equals its original."""
-        return all(
-            mine is theirs or np.array_equal(mine, np.frombuffer(theirs, np.uint8))
-            for mine, theirs in zip(self.buffers, original.buffers, strict=True)
-        )
+    def damaged(self) -> bool:
+        """Return whether a large array is seen to have changed since it was sealed."""
+        return bool(self.checksums) and self.checksums != _checksums(self.buffers)
 
 
-def _copier(value: Any) -> Callable[[], Any] | None:
-    if type(value) in _IMMUTABLE:
-        return lambda: value
-    if type(value) is np.ndarray and not value.flags.writeable and value.dtype.kind in "biufc":
-        return value.view
-    if type(value) is tuple and len(value) <= 16:
-        copiers = [copier for part in value if (copier := _copier(part))]
-        if len(copiers) == len(value):
-            return lambda: tuple([copier() for copier in copiers])
-    return None
+def _checksums(buffers: tuple[bytes | NDArray[np.uint8], ...]) -> tuple[int, ...]:
+    large = [buffer for buffer in buffers if isinstance(buffer, np.ndarray)]
+    return tuple([xxhash.xxh3_64_intdigest(_sample(buffer).data) for buffer in large])
+
+
+def _sample(buffer: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Return what is checked. Reading all of a huge array could cost more than the function."""
+    if len(buffer) <= _CHECKED_WHOLE:
+        return buffer
+    lines = buffer[: len(buffer) // 64 * 64].reshape(-1, 64)
+    return np.asarray(lines[(_SPOTS * len(lines)).astype(int)])
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -75,16 +63,14 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def seal(value: Any) -> Sealed:
     """Return `value` sealed. Large arrays are not copied until Ray stores the result."""
-    if type(value) in _IMMUTABLE:
+    if type(value) in IMMUTABLE:
         return Sealed(pickle.dumps(value), ())
     file = io.BytesIO()
     buffers: list[pickle.PickleBuffer] = []
     _Pickler(file, protocol=5, buffer_callback=buffers.append).dump(value)
     views = [buffer.raw().toreadonly() for buffer in buffers]
-    return Sealed(
-        file.getvalue(),
-        tuple(
-            view.tobytes() if len(view) < INLINE_BYTES else np.frombuffer(view, np.uint8)
-            for view in views
-        ),
+    kept = tuple(
+        view.tobytes() if len(view) < INLINE_BYTES else np.frombuffer(view, np.uint8)
+        for view in views
     )
+    return Sealed(file.getvalue(), kept, _checksums(kept))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from linsep.coding._errors import InputError
 from linsep.coding._marking import Marked, Marker
 from linsep.runtime._fingerprints import fingerprints, unequal_shapes
+from linsep.runtime._inputs import LARGEST_DECOY, Input
 from linsep.runtime._loader import Loader
 from linsep.runtime._protocol import Answer, Failure, Order
 from linsep.runtime._rng import seeded
@@ -25,6 +26,7 @@ Message = NDArray[Any]
 
 _WANTS_TO_WRITE = re.compile("read-?only|write?able", re.IGNORECASE)
 """How NumPy, Cython, numba and ctypes refuse a read-only array."""
+_DAMAGED = "was overwritten in spite of its read-only flag; copy it before writing to it"
 
 
 class TaskError(Exception):
@@ -42,23 +44,6 @@ def blame(dataset: int | None, doing: str, error: BaseException) -> Failure:
     return Failure(dataset, summary, "".join(lines).rstrip())
 
 
-class _Input:
-    """A sealed value that is opened for every call of the user's function."""
-
-    __slots__ = "_opener", "sealed"
-
-    def __init__(self, sealed: Sealed) -> None:
-        self.sealed = sealed
-        self._opener: Callable[[], Any] | None = None
-
-    def open(self, writable: bool) -> Any:
-        if writable:
-            return self.sealed.open(writable=True)
-        if self._opener is None:
-            self._opener = self.sealed.opener()
-        return self._opener()
-
-
 class Workbench:
     def __init__(
         self,
@@ -70,11 +55,11 @@ class Workbench:
         self._markers = {task: Marker(encoder) for task, encoder in encoders.items()}
         self._field = next(iter(encoders.values())).field
         self._field.warm()
-        self._datasets = {k: _Input(self._load(k, dataset)) for k, dataset in datasets.items()}
+        self._datasets = {k: Input(self._load(k, dataset)) for k, dataset in datasets.items()}
         self._functions = functions
         self._seed = seed
         self._writes_input = False
-        self._untried = {id(function) for function in functions.values() if function is not None}
+        self._untried = set(datasets)
 
     def _load(self, k: int, sealed: Sealed) -> Sealed:
         try:
@@ -90,7 +75,7 @@ class Workbench:
         """Compute and encode a task, or return None once `dropped` says that its round is over."""
         marker = self._markers[order.task]
         start = time.perf_counter()
-        messages = self._compute_all(marker.encoder.datasets, order.round, _Input(x), dropped)
+        messages = self._compute_all(marker.encoder.datasets, order.round, Input(x), dropped)
         if messages is None or dropped():
             return None
         computed = time.perf_counter()
@@ -103,31 +88,39 @@ class Workbench:
         return Answer(order.ticket, marked.reply, prints, computed - start, encoding, sending)
 
     def _compute_all(
-        self, datasets: tuple[int, ...], round: int, x: _Input, dropped: Callable[[], bool]
+        self, datasets: tuple[int, ...], round: int, x: Input, dropped: Callable[[], bool]
     ) -> list[Message] | None:
         messages: list[Message] = []
         for k in datasets:
             if dropped():
                 return None
-            if self._untried and id(self._functions[k]) in self._untried:
-                messages.append(self._try_out(k, round, x))
-            else:
-                messages.append(self._compute(k, round, self._datasets[k], x))
+            messages.append(self._compute(k, round, x))
             # The function's next call may fill the same memory again.
             if k != datasets[-1] and (messages[-1].nbytes < INLINE_BYTES or _is_exposed(messages)):
                 messages[-1] = messages[-1].copy()
         return messages
 
-    def _try_out(self, k: int, round: int, x: _Input) -> Message:
-        """Make a function's first call on decoys: torch and LAPACK write to read-only arrays."""
-        originals = self._datasets[k].sealed, x.sealed
-        decoys = [original.decoy() for original in originals]
-        message = self._compute(k, round, *map(_Input, decoys))
-        self._writes_input |= not all(map(Sealed.matches, decoys, originals))
-        self._untried.remove(id(self._functions[k]))
+    def _compute(self, k: int, round: int, x: Input) -> Message:
+        """Return a message, and see to it that computing it changes no later one."""
+        dataset = self._datasets[k]
+        if self._functions[k] is None:
+            return self._call(k, round, dataset, x)
+        if k in self._untried and not self._writes_input:
+            dataset, x = Input(dataset.sealed, LARGEST_DECOY), Input(x.sealed, LARGEST_DECOY)
+        try:
+            message = self._call(k, round, dataset, x)
+        finally:
+            self._writes_input = self._writes_input or dataset.written() or x.written()
+        self._untried.discard(k)
+        if dataset.sealed.damaged():
+            self._writes_input = True
+            raise TaskError(Failure(k, f"dataset {k} {_DAMAGED}, and open a new pool"))
+        if x.sealed.damaged():
+            self._writes_input = True
+            raise TaskError(Failure(k, f"while computing dataset {k}, x {_DAMAGED}"))
         return message
 
-    def _compute(self, k: int, round: int, dataset: _Input, x: _Input) -> Message:
+    def _call(self, k: int, round: int, dataset: Input, x: Input) -> Message:
         function, writable = self._functions[k], self._writes_input
         try:
             message = dataset.open(writable)
@@ -140,7 +133,7 @@ class Workbench:
         except BaseException as error:
             if not writable and _WANTS_TO_WRITE.search(str(error)):
                 self._writes_input = True
-                return self._compute(k, round, dataset, x)
+                return self._call(k, round, dataset, x)
             raise TaskError(blame(k, f"computing dataset {k}", error)) from None
         try:  # Python's numbers and lists: NumPy alone might take large integers through floats.
             shaped: Message = self._field.symbols(message, k).reshape(np.shape(message))

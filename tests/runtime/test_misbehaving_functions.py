@@ -147,6 +147,63 @@ def test_a_write_that_ignores_the_read_only_flag_changes_no_later_call(open_pool
             np.testing.assert_allclose(value[0], data.sum(0) + 5 * np.eye(1, length)[0], atol=1e-9)
 
 
+def writer(target):
+    """Return a function that scales an input in place by x[0], as torch would."""
+
+    def compute(dataset, x):
+        import ctypes
+
+        written = dataset if target == "dataset" else x[1:]
+        unguarded = (ctypes.c_double * written.size).from_address(written.ctypes.data)
+        np.frombuffer(unguarded)[:] *= abs(x[0])
+        if x[0] < 0:
+            raise ValueError("after the write")
+        return dataset + x[1:]
+
+    return compute
+
+
+@pytest.mark.filterwarnings("ignore:worker . counts as a straggler")
+@pytest.mark.parametrize("target", ["dataset", "x"])
+@pytest.mark.parametrize("raises", [False, True])
+def test_a_write_to_a_small_input_that_begins_late_changes_no_later_call(host, target, raises):
+    data, ones = shards(4, (3,)), np.ones(3)
+    with Pool(plan([1] * 4, workers=2), data, writer(target), share=host) as pool:
+        pool.run(np.r_[1, ones])
+        if raises:
+            with pytest.raises(linsep.ComputeError, match="after the write"):
+                pool.run(np.r_[-2, ones])
+        for scale in (2, 3, 1):
+            expected = (scale * data + 1 if target == "dataset" else data + scale).sum(0)
+            np.testing.assert_allclose(pool.run(np.r_[scale, ones]).value[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore:worker . counts as a straggler")
+@pytest.mark.parametrize("length", [20_000, 200_000])
+@pytest.mark.parametrize(("target", "named"), [("dataset", r"dataset \d"), ("x", "x")])
+def test_a_write_to_a_large_input_that_begins_late_is_an_error(host, length, target, named):
+    data, ones = shards(4, (length,)), np.ones(length)
+    with Pool(plan([1] * 4, workers=2), data, writer(target), share=host) as pool:
+        pool.run(np.r_[1, ones])
+        with pytest.raises(linsep.ComputeError, match=f"{named} was overwritten"):
+            pool.run(np.r_[2, ones])
+        if target == "x":
+            np.testing.assert_allclose(pool.run(np.r_[1, ones]).value[0], data.sum(0) + 4)
+
+
+def test_a_write_to_only_a_later_dataset_changes_no_later_call(host):
+    def compute(dataset, x):
+        import ctypes
+
+        if dataset[0] > 0:
+            ctypes.c_double.from_address(dataset.ctypes.data + 800).value += 1
+        return dataset[100]
+
+    data = [np.full(200_000, float(k)) for k in range(3)]
+    with Pool(plan([1] * 3, workers=1), data, compute, share=host) as pool:
+        assert [round(pool.run().value[0]) for _ in range(3)] == [5, 5, 5]
+
+
 def test_a_library_that_asks_for_a_writable_array_gets_one(open_pool):
     def compute(dataset, x):
         import ctypes
