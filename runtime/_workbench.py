@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep.coding._errors import InputError
+from linsep.coding._fields.real import FLOATS
 from linsep.coding._marking import Marked, Marker
 from linsep.runtime._fingerprints import fingerprints, unequal_shapes
 from linsep.runtime._inputs import LARGEST_DECOY, Input
@@ -129,13 +130,16 @@ class Workbench:
                     message = function(message, x.open(writable))
             if hasattr(message, "__array__"):
                 array: Message = np.asanyarray(message)
-                return array
+                if self._field.exact or not _needs_converting(array):
+                    return array
         except BaseException as error:
             if not writable and _WANTS_TO_WRITE.search(str(error)):
                 self._writes_input = True
                 return self._call(k, round, dataset, x)
             raise TaskError(blame(k, f"computing dataset {k}", error)) from None
-        try:  # Python's numbers and lists: NumPy alone might take large integers through floats.
+        # NumPy alone might take Python's large integers through floats. And an array that is
+        # converted now is freed before the next message is made.
+        try:
             shaped: Message = self._field.symbols(message, k).reshape(np.shape(message))
         except InputError as error:
             raise TaskError(Failure(k, str(error))) from None
@@ -156,6 +160,13 @@ class Workbench:
             except InputError as error:
                 raise TaskError(Failure(k, str(error))) from None
         raise TaskError(Failure(None, unequal_shapes(shapes)) if len(shapes) > 1 else failure)
+
+
+def _needs_converting(array: Message) -> bool:
+    """Return whether encoding over the reals would hold a large copy of a message."""
+    if array.nbytes < INLINE_BYTES:
+        return False
+    return not array.flags.c_contiguous if array.dtype in FLOATS else array.dtype.kind in "iu"
 
 
 def _is_exposed(messages: list[Message]) -> bool:
