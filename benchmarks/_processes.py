@@ -37,12 +37,16 @@ def peak(process: psutil.Process) -> int:
     return _status(process, "VmHWM")
 
 
+def heap(process: psutil.Process) -> int:
+    return _status(process, "RssAnon")
+
+
 def private_bytes() -> int:
     """Return the heap of this process and all that it started: the pool and all of Ray."""
     total, driver = 0, psutil.Process()
     for process in driver, *driver.children(recursive=True):
         with suppress(OSError):
-            total += _status(process, "RssAnon")
+            total += heap(process)
     return total
 
 

@@ -1,4 +1,4 @@
-"""`make chaos`: exits with 1 on a wrong value, a hang, or memory that grows."""
+"""`make chaos`: exits with 1 on a wrong value, a hang, a needless error, or memory that grows."""
 
 import sys
 
@@ -7,6 +7,8 @@ import click
 from linsep.benchmarks._chaos import faults, soak
 
 _MOST_GROWTH = 0.1
+_MOST_ERRORS = 0.01
+"""The share of rounds that may time out while replacements start."""
 
 
 @click.command()
@@ -18,7 +20,8 @@ def main(rounds: int, seed: int) -> None:
     seen = faults.run(rounds, seed)
     for what, count in seen.items():
         click.echo(f"  {count:,} {what}")
-    failed = bool(seen["wrong values"] or seen["hangs"] or not seen["right values"])
+    failed = bool(seen["wrong values"] or seen["hangs"] or seen["false alarms"])
+    failed |= seen["clear errors"] > _MOST_ERRORS * rounds
     if sys.platform == "linux":
         click.echo(f"{rounds:,} rounds of 1 MB messages with one worker frozen, after a warm-up")
         for what, before, after in soak.run(rounds):

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from linsep.benchmarks import _processes
-from linsep.coding._errors import LinsepWarning, RoundError
+from linsep.coding._errors import ComputeError, LinsepWarning, ReplicaError, RoundError
 from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
 
@@ -34,7 +34,8 @@ def run(rounds: int, seed: int) -> Counter[str]:
     datasets = [[rng.randrange(PRIME) for _ in range(LENGTH)] for _ in range(WORKERS)]
     product = np.array(demand, object) @ np.array(datasets, object)
     code = plan(demand, WORKERS, RESPONDERS, m=2, field=PRIME, seed=seed)
-    seen = Counter(dict.fromkeys(["right values", "wrong values", "hangs", "clear errors"], 0))
+    ends = "right values", "wrong values", "hangs", "clear errors", "false alarms"
+    seen = Counter(dict.fromkeys(ends, 0))
     with (
         warnings.catch_warnings(action="ignore", category=LinsepWarning),
         Pool(
@@ -42,15 +43,17 @@ def run(rounds: int, seed: int) -> Counter[str]:
         ) as pool,
     ):
         for x in range(1, rounds + 1):
-            for fault, chance in _CHANCES.items():
-                if rng.random() < chance:
-                    seen[fault] += _strike(pool, fault, rng)
             # A call that never returns ends the benchmark with its stack.
             faulthandler.dump_traceback_later(4 * HANG, exit=True)
             start = time.monotonic()
             try:
+                for fault, chance in _CHANCES.items():
+                    if rng.random() < chance:
+                        seen[fault] += _strike(pool, fault, rng)
                 right = pool.run(x, TIMEOUT).value.tolist() == (product * x % PRIME).tolist()
                 seen["right values" if right else "wrong values"] += 1
+            except (ComputeError, ReplicaError):  # The function never fails, and never varies.
+                seen["false alarms"] += 1
             except RoundError:
                 seen["clear errors"] += 1
             finally:

@@ -1,8 +1,11 @@
 """Memory over many rounds of 1 MB messages, with one worker frozen throughout."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from linsep.benchmarks import _processes
 from linsep.coding._planner import plan
@@ -22,9 +25,14 @@ def run(rounds: int) -> list[Growth]:
     """Return memory after the warm-up and after `rounds` more. Each round ships a 1 MB x too."""
     rng = np.random.default_rng(0)
     datasets = rng.normal(size=(10, _LENGTH))
-    gauges = {"process memory": _processes.private_bytes, "object store": _processes.store_bytes}
     code = plan([1] * 10, workers=10, responders=8, m=2)
     with Pool(code, datasets, np.multiply, address="local") as pool:
+        gauges: dict[str, Callable[[], int]] = {
+            "all processes": _processes.private_bytes,
+            "the driver": partial(_processes.heap, psutil.Process()),
+            "the master": partial(_processes.heap, _processes.master(pool)),
+            "the object store": _processes.store_bytes,
+        }
         _processes.workers(pool)[3].suspend()
         readings = []
         for count in WARM_UP, rounds:

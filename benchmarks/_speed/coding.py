@@ -39,9 +39,18 @@ class Case(NamedTuple):
 class Call(NamedTuple):
     """A public call, and the product that it amounts to."""
 
-    run: Callable[[], object]
+    run: Callable[[], Array]
+    """Returns the product, with a demand's pieces side by side after decoding."""
     matrix: Array
     stacked: Array
+    pieces: int = 1
+
+    def check(self, product: Array) -> None:
+        """Raise unless the call gives a baseline's product, or those of its first columns."""
+        ours, width = self.run(), self.stacked.shape[1]
+        padded = np.pad(ours, ((0, 0), (0, self.pieces * width - ours.shape[1])))
+        rows = padded.reshape(-1, self.pieces, width).swapaxes(0, 1).reshape(-1, width)
+        np.testing.assert_allclose(rows[:, : product.shape[1]] * 1.0, product, rtol=0, atol=1e-8)
 
     @property
     def shape(self) -> str:
@@ -68,6 +77,7 @@ def _compare(verb: str, prepare: Callable[[Case, object], Call], case: Case) -> 
     note = f"galois's time is scaled up from 1/{_GALOIS_SHARE} of the length"
     yield Row(what, "galois @", ours, _galois_seconds(call), 1 / 300, note=note)
     call = prepare(case, "real")
+    call.check(call.matrix @ call.stacked)
     ours, blas = _against_blas(call)
     yield Row(f"{verb} over the reals, {call.shape}", _BLAS, ours, blas, 1.2)
 
@@ -88,6 +98,7 @@ def _galois_seconds(call: Call) -> float:
 
     field, width = galois.GF(MERSENNE), call.stacked.shape[1]
     matrix, part = field(call.matrix), field(call.stacked[:, : width // _GALOIS_SHARE])
+    call.check(np.asarray(matrix @ part))
     (seconds,) = alternate(partial(np.matmul, matrix, part), repeats=3)
     return float(seconds * width / part.shape[1])
 
@@ -99,8 +110,9 @@ def _encoding(case: Case, field: object) -> Call:
     matrix = code.encoding_matrix(0).reshape(-1, pieces, code.datasets)[..., list(held)]
     padded = np.pad(messages, ((0, 0), (0, -_LENGTH % pieces)))
     stacked = padded.reshape(len(held) * pieces, -1)
-    run = partial(code.encode, 0, dict(zip(held, messages, strict=True)))
-    return Call(run, matrix.swapaxes(1, 2).reshape(len(matrix), -1), stacked)
+    own = dict(zip(held, messages, strict=True))
+    weights = matrix.swapaxes(1, 2).reshape(len(matrix), -1)
+    return Call(lambda: code.encode(0, own).payload, weights, stacked)
 
 
 def _decoding(case: Case, field: object) -> Call:
@@ -108,7 +120,8 @@ def _decoding(case: Case, field: object) -> Call:
     messages, workers = dict(enumerate(_messages(code, code.datasets))), range(code.responders)
     replies = {n: code.encode(n, messages) for n in workers}
     stacked = np.vstack([reply.payload for reply in replies.values()])
-    return Call(partial(code.decode, replies), code.decoding_matrix(workers), stacked)
+    matrix = code.decoding_matrix(workers)
+    return Call(partial(code.decode, replies), matrix, stacked, code.sub_messages)
 
 
 def _plan(case: Case, field: object) -> Code:

@@ -16,6 +16,7 @@ from linsep.runtime._pool import Pool
 _LENGTH = 1_000_000
 _WARM_UP = 30_000
 """Long enough to load the kernels, whose library a process maps once."""
+_SHORT = 100
 
 
 class _Use(NamedTuple):
@@ -28,19 +29,21 @@ class _Use(NamedTuple):
     master_needs: int
 
 
-def _measure(workers: int, length: int, field: str | int = "real") -> _Use:
+def _measure(workers: int, length: int, field: str | int = "real", warm_up: int = _WARM_UP) -> _Use:
     """Measure the first large round of new processes, which have no freed memory to reuse."""
     code = plan([1] * workers, workers, workers - 2, m=2, field=field)
     kind = code.field.dtype
     with Pool(code, range(workers), lambda k, x: np.full(x, k + 1, kind), address="local") as pool:
         for _ in range(5):
-            pool.run(_WARM_UP)
+            pool.run(warm_up)
         processes = [_processes.master(pool), *_processes.workers(pool).values()]
         before = [_processes.reset_peak(process) for process in processes]
-        pool.run(length)
+        value = pool.run(length).value
         time.sleep(1)  # Late workers finish too.
         peaks = [_processes.peak(p) - rest for p, rest in zip(processes, before, strict=True)]
-        seconds = statistics.median(pool.run(length).seconds for _ in range(9))
+        np.testing.assert_allclose(value, workers * (workers + 1) // 2, rtol=1e-8)
+        # The first rounds are slow, while the object store's pages are new.
+        seconds = statistics.median([pool.run(length).seconds for _ in range(25)][10:])
     message, reply = length * kind.itemsize, code.payload_bytes(0, length)
     needs = len(code.assignment[0]) * message + reply, code.responders * reply + message
     return _Use(seconds, max(peaks[1:]), peaks[0], sum(peaks), *needs)
@@ -63,5 +66,6 @@ def rows() -> Iterator[Row]:
     base = _measure(8, _LENGTH)
     yield from _peaks(base, "reals")
     yield from _peaks(_measure(8, _LENGTH, 2**31 - 1), "GF(2³¹−1)")
+    yield from _peaks(_measure(8, _LENGTH, warm_up=_SHORT), "reals, while loading the kernels")
     yield from _growth(_measure(8, 10 * _LENGTH), base, "at 10M symbols", "at 1M", 10)
     yield from _growth(_measure(32, _LENGTH), base, "with 32 workers", "with 8", 4)

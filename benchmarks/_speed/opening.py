@@ -25,8 +25,9 @@ _POOL = """
 import linsep, numpy
 code = linsep.plan([1] * 10, workers=10, responders=8, m=2, field={field!r})
 with linsep.Pool(code, numpy.ones((10, {length}), int), address="local") as pool:
-    pool.run()
+    value = pool.run().value
     print(time.perf_counter() - start)
+numpy.testing.assert_allclose(value, 10)
 """
 
 

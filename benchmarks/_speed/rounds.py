@@ -1,5 +1,6 @@
 """Rounds on a live pool, beside bare Ray on the same private cluster."""
 
+import statistics
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -44,10 +45,15 @@ def _bare_actors(count: int, inner: int, width: int) -> Iterator[list[Any]]:
             ray.kill(actor)
 
 
-def _pool(workers: int, length: int, **options: Any) -> Pool:
+@contextmanager
+def _pool(workers: int, length: int, **options: Any) -> Iterator[Pool]:
+    """Yield a pool whose function costs nothing, and check its value after the timing."""
     rng = np.random.default_rng(0)
-    code = plan(rng.normal(size=workers), workers, workers - SPARE, m=2)
-    return Pool(code, list(rng.normal(size=(workers, length))), **options)
+    demand, datasets = rng.normal(size=(1, workers)), rng.normal(size=(workers, length))
+    code = plan(demand, workers, workers - SPARE, m=2)
+    with Pool(code, list(datasets), lambda dataset, x: dataset, **options) as pool:
+        yield pool
+        np.testing.assert_allclose(pool.run().value, demand @ datasets, atol=1e-8)
 
 
 def _block(side: Callable[[], object], count: int) -> Callable[[], None]:
@@ -60,22 +66,20 @@ def _block(side: Callable[[], object], count: int) -> Callable[[], None]:
     return run
 
 
-def _mean_rounds(*sides: Callable[[], object], count: int) -> list[float]:
-    blocks = (_block(side, count) for side in sides)
-    return [seconds / count for seconds in alternate(*blocks, repeats=_REPEATS)]
+def _mean_rounds(*blocks: Callable[[], object], count: int) -> list[float]:
+    """Return each side's total time over its rounds: a median would hide stalls."""
+    means = alternate(*blocks, repeats=_REPEATS, average=statistics.fmean)
+    return [seconds / count for seconds in means]
 
 
 def _calm(workers: int) -> Iterator[Row]:
     with _pool(workers, SMALL) as pool, _bare_actors(workers, 1, SMALL // 2) as actors:
         count = 400 // workers
-        run, iterate, bare = (
-            seconds / count
-            for seconds in alternate(
-                _block(pool.run, count),
-                lambda: pool.iterate(None, lambda x, value: x, count),
-                _block(lambda: ray.get([actor.answer.remote() for actor in actors]), count),
-                repeats=_REPEATS,
-            )
+        run, iterate, bare = _mean_rounds(
+            _block(pool.run, count),
+            lambda: pool.iterate(None, lambda x, value: x, count),
+            _block(lambda: ray.get([actor.answer.remote() for actor in actors]), count),
+            count=count,
         )
     baseline = f"bare fan-out to {workers} actors"
     yield Row(f"calm round, {workers} workers", baseline, run, bare, 1.25)
@@ -87,11 +91,13 @@ def _delayed() -> Row:
         _pool(10, SMALL) as calm,
         _pool(10, SMALL, delay=f"random:count={SPARE},delay=500ms", share=calm) as delayed,
     ):
-        ours, base = _mean_rounds(delayed.run, calm.run, count=40)
+        ours, base = _mean_rounds(_block(delayed.run, 40), _block(calm.run, 40), count=40)
+    delays = [[attempt.injected_delay for attempt in one.attempts] for one in delayed.records]
+    np.testing.assert_allclose(np.sum(delays, axis=1), SPARE * 0.5)
     return Row("mean round, 2 of 10 delayed by 500 ms", "calm round", ours, base, 1.1)
 
 
-def _large() -> Row:
+def _large() -> Iterator[Row]:
     with _pool(10, LARGE) as pool:
         code = pool.code
         width, inner = LARGE // code.sub_messages, len(code.assignment[0]) * code.sub_messages
@@ -99,13 +105,16 @@ def _large() -> Row:
         stacked = np.random.default_rng(0).normal(size=(code.responders, width))
         with _bare_actors(10, inner, width) as actors:
 
-            def bare() -> None:
+            def bare() -> NDArray[Any]:
                 calls = [actor.multiply.remote() for actor in actors]
                 ray.get(ray.wait(calls, num_returns=code.responders)[0])
-                ray.get(ray.put(decoder @ stacked))
+                return np.asarray(decoder @ stacked)
 
-            ours, base = _mean_rounds(pool.run, bare, count=6)
-    return Row("round with 8 MB messages", "bare Ray and BLAS, same bytes", ours, base, 1.3)
+            sides = pool.run, lambda: ray.get(ray.put(bare())), bare
+            ours, same, less = _mean_rounds(*(_block(side, 6) for side in sides), count=6)
+    what = "round with 8 MB messages"
+    yield Row(what, "bare Ray and BLAS, same bytes", ours, same, 1.3)
+    yield Row(what, "the same, without moving the result", ours, less, 1.3)
 
 
 def rows() -> Iterator[Row]:
@@ -113,4 +122,4 @@ def rows() -> Iterator[Row]:
         yield from _calm(10)
         yield from _calm(32)
         yield _delayed()
-        yield _large()
+        yield from _large()

@@ -46,12 +46,16 @@ def _times(ratio: float) -> str:
     return f"{ratio:.2f}×" if ratio >= 0.1 else f"1/{1 / ratio:,.0f}"
 
 
-def alternate(*sides: Callable[[], object], repeats: int) -> list[float]:
-    """Return each side's median seconds. They take turns, so that noise hits them alike."""
+def alternate(
+    *sides: Callable[[], object],
+    repeats: int,
+    average: Callable[[list[float]], float] = statistics.median,
+) -> list[float]:
+    """Return each side's seconds. They take turns, so that noise hits them alike."""
     samples: list[list[float]] = [[] for _ in sides]
     for _ in range(1 + repeats):
         for side, seconds in zip(sides, samples, strict=True):
             start = time.perf_counter()
             side()
             seconds.append(time.perf_counter() - start)
-    return [statistics.median(seconds[1:]) for seconds in samples]
+    return [average(seconds[1:]) for seconds in samples]
