@@ -1,6 +1,7 @@
 """Joining a Ray cluster, with a clear error by a deadline when that cannot be done."""
 
 import logging
+import os
 import socket
 import time
 from contextlib import ExitStack
@@ -16,6 +17,10 @@ from linsep.runtime._ray import patches
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _LONGEST_KNOCK = 10.0
+_LONGEST_SILENCE = 60.0
+_SETTINGS = b"\x04"
+"""The type of the frame that both sides of an HTTP/2 connection, and so of gRPC, begin with."""
+_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes(3) + _SETTINGS + bytes(5)
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -48,7 +53,8 @@ def join(undo: ExitStack, address: str, deadline: float) -> None:
             patches.set_attribute(joining, ray_constants, "NUM_REDIS_GET_RETRIES", 2)
             if address != "auto":
                 host, port = split_address(address)
-                _knock(host, port, min(deadline, time.monotonic() + _LONGEST_KNOCK))
+                with _knock(host, port, min(deadline, time.monotonic() + _LONGEST_KNOCK)) as door:
+                    _greet(door, deadline)
                 if _is_loopback_only(address) and host in _LOOPBACK:
                     patches.stay_on_loopback(undo)
             undo.callback(ray.shutdown)
@@ -66,16 +72,33 @@ def join(undo: ExitStack, address: str, deadline: float) -> None:
         ) from error
 
 
-def _knock(host: str, port: int, deadline: float) -> None:
+def _knock(host: str, port: int, deadline: float) -> socket.socket:
     """Wait for something to listen. Ray itself would try for minutes."""
     while True:
         try:
-            socket.create_connection((host, port), max(deadline - time.monotonic(), 1)).close()
-            return
+            return socket.create_connection((host, port), max(deadline - time.monotonic(), 1))
         except OSError:
             if time.monotonic() >= deadline:
                 raise
             time.sleep(0.25)
+
+
+def _greet(door: socket.socket, deadline: float) -> None:
+    """Raise unless the listener speaks gRPC. Ray would try any other for 40 s."""
+    if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+        return
+    door.settimeout(min(max(deadline - time.monotonic(), 1), _LONGEST_SILENCE))
+    try:
+        door.sendall(_GREETING)
+        with door.makefile("rb") as reply:
+            start = reply.read(4)
+    except TimeoutError:
+        raise ConnectionError("what listens there does not answer") from None
+    except ConnectionError:
+        start = b""
+    if start[3:] != _SETTINGS:
+        what = "a web server, such as Ray's job server" if start == b"HTTP" else "not a Ray head"
+        raise ConnectionError(f"what listens there is {what}")
 
 
 def _is_loopback_only(address: str) -> bool:
