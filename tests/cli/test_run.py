@@ -16,14 +16,12 @@ from linsep._cli.main import run
 SHAPE = "--workers 3 --responders 2"
 TRACE = "round,worker,seconds\n0,0,0\n0,1,0\n0,2,0"
 FUNCTIONS = """
-import random
 def means(rows): return rows.mean(axis=0)
 def gram(rows): return rows.T @ rows
 def project(rows, x): return rows @ x
 def doubled(rows, factor=2): return factor * rows
 def needs_three(a, b, c): return a
 def shorter(rows): return rows[: 1 + int(rows[0] > 2)]
-def rounded(rows): return rows * (1 + 1e-6 * random.Random().random())
 def fussy(rows): return rows if rows[0] != 5 else 1 / 0
 """
 
@@ -267,7 +265,11 @@ def test_cluster_options_reach_the_pool(monkeypatch):
     assert not Path("out.npy").exists()
 
 
-def test_the_tolerances_can_be_raised(succeeds, capsys):
+def test_the_tolerances_can_be_raised(host, succeeds, capsys):
+    noise = {status.pid: 5e-7 * status.worker for status in host.status()}
+    Path("f.py").write_text(
+        f"import os\ndef rounded(rows): return rows * (1 + {noise}[os.getpid()])"
+    )
     line = f"--data data --function f.py:rounded {SHAPE} --out sum.npy"
     assert run(["run", *line.split()]) == 1
     assert "computed different messages" in capsys.readouterr().err
