@@ -27,6 +27,7 @@ def scaled():
 
         factor, gate = x
         while gate and not Path(gate).exists():
+            Path(f"{gate}-reached").touch()
             time.sleep(0.01)
         return dataset * factor
 
@@ -57,6 +58,8 @@ def frozen(*pids):
     for process in processes:
         process.send_signal(signal.SIGSTOP)
     try:
+        # A process runs on until the thread that was given the signal gets a core.
+        eventually(lambda: all(process.status() == psutil.STATUS_STOPPED for process in processes))
         yield
     finally:
         for process in running(processes):
@@ -107,7 +110,7 @@ def test_frozen_workers_collect_no_queue_and_catch_up(pool, tmp_path):
                 assert job.run(np.full(20_000, round)).late == (0, 1)
                 if round == 20:
                     pinned = stored()
-            assert stored() <= pinned + 6
+            eventually(lambda: stored() <= pinned + 6)  # Ray releases them in the background.
         with frozen(*pids[2:]):
             result = job.run(np.full(20_000, 99.0))
     np.testing.assert_allclose(result.value[0], 99 * DATA.sum(0), atol=1e-7)
@@ -116,9 +119,17 @@ def test_frozen_workers_collect_no_queue_and_catch_up(pool, tmp_path):
 
 
 def test_too_many_frozen_workers_are_named_at_the_deadline(pool):
-    named = pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off")
-    with frozen(*(status.pid for status in pool.status()[1:])), named:
-        check(pool, 1.0, timeout=1)
+    """The round's clock jumps to the deadline once worker 0 has answered, however late that is."""
+
+    def jump(master):
+        master._live._start -= 100
+
+    with ThreadPoolExecutor() as threads, frozen(*(status.pid for status in pool.status()[1:])):
+        round = threads.submit(check, pool, 1.0, timeout=100)
+        eventually(lambda: pool.status()[0].state == "answered")
+        ray.get(pool._crew._master.__ray_call__.remote(jump))
+        with pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off"):
+            round.result(timeout=60)
     check(pool, 4.0)
 
 
@@ -139,6 +150,7 @@ def test_workers_stuck_in_a_round_that_timed_out_are_replaced_for_the_next(pool,
     with Pool(plan([1] * 4, workers=2), DATA, scaled(), share=pool) as job, frozen(before[0].pid):
         with pytest.raises(linsep.RoundTimeoutError):
             check(job, 1.0, str(tmp_path / "never"), timeout=0.5)
+        eventually((tmp_path / "never-reached").exists)  # Until then, a new round would free it.
         with pytest.warns(UserWarning, match="worker 0 was stuck"):
             check(job, 2.0, timeout=90)
         eventually(lambda: not running(stuck))
