@@ -52,8 +52,11 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
     else:
         values = table.matrix(exact=exact, finite=True)
         if datasets:
+            columns = _by_words(table.header, datasets)
+            if columns is None:
+                _check_labels(table, labels, datasets)
             _check_by_position(table, values, datasets)
-            values = values[:, _by_words(table.header, datasets)]
+            values = values if columns is None else values[:, columns]
     return _exact(table, values) if exact else values
 
 
@@ -109,7 +112,7 @@ def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list
     return [places[k] for k in range(len(datasets))]
 
 
-def _by_words(header: Sequence[str] | None, datasets: list[Path]) -> slice | list[int]:
+def _by_words(header: Sequence[str] | None, datasets: list[Path]) -> list[int] | None:
     """Return each dataset's column if the header has what sets each apart, as `north` or `w2`."""
 
     def apart(names: Sequence[str]) -> list[frozenset[str]]:
@@ -118,12 +121,37 @@ def _by_words(header: Sequence[str] | None, datasets: list[Path]) -> slice | lis
         return [own - shared for own in words]
 
     if header is None or all(map(str.isdecimal, header)):
-        return slice(None)
+        return None
     columns = {words: column for column, words in enumerate(apart(header))}
     wanted = apart([dataset.stem for dataset in datasets])
     if len(columns) < len(header) or columns.keys() != set(wanted):
-        return slice(None)
+        return None
     return [columns[words] for words in wanted]
+
+
+def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
+    """Speak up if the rows name most datasets, but are not just one for each.
+
+    A row of totals or a misspelt name would otherwise have the demand read transposed.
+    """
+    if table.labels is None or len(places) < 2 or 2 * len(places) <= len(datasets):
+        return
+    if others := sorted(set(range(len(table))) - set(places.values())):
+        row = others[0]
+        where = f"{table.path}, {table.line_of(row)}"
+        problem = f"{shown(table.labels[row])} names no dataset, though other rows do"
+        way_out = "correct or delete the row"
+    else:
+        missing = [dataset.name for k, dataset in enumerate(datasets) if k not in places]
+        where, problem = str(table.path), f"the rows name datasets, but not {listed(missing)}"
+        way_out = "give every dataset a row, with weights of 0 to leave it out"
+    if len(table.names) != len(datasets):
+        raise InputError(f"{where}: {problem}; {way_out}")
+    way_out += ", or name the datasets in a header if each row is a result"
+    if table.header:
+        raise InputError(f"{where}: {problem}; {way_out}")
+    message = f"{where}: {problem}, so each row is read as a result; {way_out}"
+    warnings.warn(message, LinsepWarning, stacklevel=3)
 
 
 def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:

@@ -86,9 +86,12 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         name = f" ({spelling.shown(self.header[column])})" if self.header else ""
-        unit = "row" if self.form == "typed" else "line"
-        place = f"{unit} {self.lines[row]}, column {self.places[column]}{name}"
+        place = f"{self.line_of(row)}, column {self.places[column]}{name}"
         return InputError(f"{self.path}, {place}: {problem}")
+
+    def line_of(self, row: int) -> str:
+        """Say where in the file a row stood."""
+        return f"{'row' if self.form == 'typed' else 'line'} {self.lines[row]}"
 
     def holds_names(self, column: int) -> bool:
         """Tell whether a column is text, with no cell that was meant as a value."""

@@ -87,12 +87,29 @@ def test_names_tell_a_demand_s_code_page(save):
         ("part1,part2,part10,part11\n1,2,3,4", "column 4.*names no dataset"),
         ("part1,part1.csv,part2\n1,2,3", "twice"),
         ("part1,1,2,3\npart2,4,5,6\npart10,7,8,9", "a row or a column"),
+        (",a,b,c\npart1,1,2,3\npart2,4,5,6\npart10,7,8,9\nTotal,12,15,18", "line 5: 'Total' names"),
+        (",a,b,c\npart1,1,2,3\npart2,4,5,6\nprat10,7,8,9", "line 4: 'prat10' names no dataset"),
+        ("file,weight\npart1,1\npart2,2\npart10,3\nTotal,6", "line 5: .*delete the row$"),
+        ("file,weight\npart1,1\npart2,2", "not 'part10.csv'; give every dataset a row"),
     ],
 )
 @pytest.mark.parametrize("exact", [False, True])
 def test_a_demand_that_does_not_fit(save, text, cause, exact):
     with pytest.raises(InputError, match=cause):
         read_demand(save(text), FILES, exact)
+
+
+def test_results_named_after_datasets_get_a_warning_unless_a_header_settles_it(save):
+    text, rows = "part1,1,0,0\npart2,0,1,0\nTotal,1,1,0", [[1, 0, 0], [0, 1, 0], [1, 1, 0]]
+    with pytest.warns(LinsepWarning, match="line 3: 'Total'.*each row is read as a result"):
+        assert read_demand(save(text), FILES).tolist() == rows
+    for header in ",part1,part2,part10\n", ",w1,w2,w10\n":
+        assert read_demand(save(header + text), FILES).tolist() == rows
+
+
+def test_a_demand_s_row_of_totals_is_one_more_result(save):
+    path = save("north,1,1,0\nsouth,0,0,1\nTotal,1,1,1")
+    assert read_demand(path, FILES).tolist() == [[1, 1, 0], [0, 0, 1], [1, 1, 1]]
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(save):
