@@ -17,7 +17,7 @@ def read_parquet(path: Path, file: BinaryIO, exact: bool) -> Table:
     try:
         import pyarrow.parquet as pq
     except ImportError:
-        raise InputError(f"{path} needs pyarrow: pip install 'linsep[parquet]'") from None
+        raise InputError(f"{path} needs pyarrow: pip install pyarrow") from None
 
     with source.parsing(path, "Parquet file"):
         metadata = pq.read_metadata(file)

@@ -28,7 +28,7 @@ def read_workbook(path: Path, file: BinaryIO, selector: str | None, expected: Ex
     try:
         from openpyxl import load_workbook
     except ImportError:
-        raise InputError(f"{path} needs openpyxl: pip install 'linsep[excel]'") from None
+        raise InputError(f"{path} needs openpyxl: pip install openpyxl") from None
 
     with source.parsing(path, "workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.

@@ -160,7 +160,7 @@ def test_parquet_with_text_large_integers_and_a_hole(tmp_path):
 def test_a_missing_extra_is_named(workbook, monkeypatch):
     path = workbook(Data=[[1]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"linsep\[excel\]"):
+    with pytest.raises(InputError, match="pip install openpyxl"):
         read_dataset(path)
 
 
