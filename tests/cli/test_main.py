@@ -10,8 +10,9 @@ from linsep._cli.main import run
 
 def test_help_loads_no_heavy_library():
     text = "import sys; from linsep._cli.main import run; run(['--help']); print(*sys.modules)"
-    output = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True).stdout
+    output = subprocess.check_output([sys.executable, "-c", text], text=True)
     assert "demo" in output
+    assert "...\n" not in output.partition("Commands:")[2]
     assert not {"ray", "galois", "matplotlib", "sklearn"} & set(output.splitlines()[-1].split())
 
 
@@ -23,7 +24,7 @@ def test_version(capsys):
 def test_an_unknown_command_is_one_line_and_status_2(capsys):
     assert run(["bnech"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
-    assert "bnech" in line
+    assert line.endswith("'bnech'; did you mean 'bench'?")
 
 
 @pytest.mark.parametrize("name", linsep.__all__)

@@ -44,7 +44,7 @@ def _resources(
 _FILE = click.Path(path_type=Path, readable=False)
 
 
-@click.command(cls=_Command)
+@click.command(cls=_Command, short_help="Compute weighted sums over your own files.")
 @click.option(
     "--data",
     type=_FILE,

@@ -13,7 +13,7 @@ from linsep.coding._errors import InputError, LinsepWarning
 _FILE = click.Path(path_type=Path, readable=False)
 
 
-@click.command()
+@click.command(short_help="Train a model on a table, and save it.")
 @click.argument("table", type=_FILE)
 @click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")
 @click.option(
