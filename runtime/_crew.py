@@ -85,7 +85,9 @@ class Crew:
                 call = master.await_job.remote(number, request, min(left + 1, timeout))
                 outcome: Outcome = self._await(call, number, request, deadline)
             except RoundError as error:
-                raise ClusterError(f"the pool did not open: {error}") from None
+                shortage = isinstance(error, RoundTimeoutError) and self._shortage()
+                hint = f" ({shortage})" if shortage else ""
+                raise ClusterError(f"the pool did not open: {error}{hint}") from None
             self._look_at_workers()
         if isinstance(outcome.error, ClusterError) and (shortage := self._shortage()):
             raise ClusterError(f"{outcome.error} ({shortage})")
@@ -132,7 +134,7 @@ class Crew:
             return unpack_outcome(self._await(call, request.job, request.number, deadline))
         except (KeyboardInterrupt, SystemExit):
             with suppress(RayError):
-                keep(unpack_outcome(ray.get(call, timeout=1)).records)
+                keep(unpack_outcome(ray.get(call, timeout=_GRACE)).records)
             raise
 
     def call(self, job: int, method: str, *arguments: Any, timeout: float) -> Any:
