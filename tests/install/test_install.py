@@ -1,6 +1,7 @@
 """Both ways to install, each into a clean environment outside the checkout."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -61,10 +62,14 @@ def test_every_source_file_is_installed_under_the_one_name(installed):
 
 
 def test_the_demo_runs(installed):
-    assert "accuracy" in installed("linsep", "demo").lower()
+    uncoded, coded = re.findall(r"accuracy (\d+\.\d)%", installed("linsep", "demo"))
+    assert float(uncoded) == float(coded) > 90
 
 
 def test_a_shipped_experiment_runs(installed):
     installed("linsep", "bench", "quick", "--out", "quick")
-    assert json.loads((installed.folder / "quick/summary.json").read_text())["format_version"] == 1
-    assert "aligned" in (installed.folder / "quick/report.html").read_text()
+    (cell,) = json.loads((installed.folder / "quick/summary.json").read_bytes())["cells"]
+    # A scheme that is skipped, or that loses rounds, leaves the exit status at 0.
+    counts = {s["label"]: (s["checked"], s["failed"], s["wrong"]) for s in cell["schemes"]}
+    assert counts == dict.fromkeys(["uncoded", "ignore", "backup", "aligned"], (20, 0, 0))
+    assert "<svg" in (installed.folder / "quick/report.html").read_text("utf-8")

@@ -23,7 +23,8 @@ def test_the_code_prints_what_its_comments_say(page, tmp_path):
 
 @pytest.mark.parametrize("page", [PAGES[0], *ROOT.glob("docs/*.md")], ids=lambda page: page.name)
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    link = r'(?:\]\(|<img src=")(?!https?:)([^)#"]*)#?([^)"]*)'
+    for target, anchor in re.findall(link, page.read_text()):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
