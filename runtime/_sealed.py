@@ -13,7 +13,7 @@ INLINE_BYTES = 90_000
 """Ray sends a smaller value with the call itself, and a larger one through its object store."""
 IMMUTABLE = frozenset({type(None), bool, int, float})
 _CHECKED_WHOLE = 2**20
-_SPOTS = np.arange(256) * (5**0.5 - 1) / 2 % 1
+_SPOTS = np.arange(64) * (5**0.5 - 1) / 2 % 1
 """Places between 0 and 1, evenly spread, that keep step with no row length."""
 
 
