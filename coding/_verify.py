@@ -62,7 +62,8 @@ def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int)
         return "its construction has no solution that determines the demand"
     if isinstance(outcome, Failure):
         what = "does not decode" if field.exact else f"misses the tolerance of {TOLERANCE:g}"
-        return f"it {what} when workers {list(outcome.stragglers)} straggle"
+        who = f"workers {list(outcome.stragglers)}" if outcome.stragglers else "no workers"
+        return f"it {what} when {who} straggle"
 
     code = Code(design, sizes, demand=demand, scheme=scheme, reason="", check=outcome, seed=seed)
     length = _SYMBOLS_PER_SUB_MESSAGE * code.sub_messages
