@@ -85,12 +85,11 @@ class Crew:
                 call = master.await_job.remote(number, request, min(left + 1, timeout))
                 outcome: Outcome = self._await(call, number, request, deadline)
             except RoundError as error:
-                shortage = isinstance(error, RoundTimeoutError) and self._shortage()
-                hint = f" ({shortage})" if shortage else ""
+                hint = self._shortage_hint() if isinstance(error, RoundTimeoutError) else ""
                 raise ClusterError(f"the pool did not open: {error}{hint}") from None
             self._look_at_workers()
-        if isinstance(outcome.error, ClusterError) and (shortage := self._shortage()):
-            raise ClusterError(f"{outcome.error} ({shortage})")
+        if isinstance(outcome.error, ClusterError) and (hint := self._shortage_hint()):
+            raise ClusterError(f"{outcome.error}{hint}")
         outcome.deliver()
 
     @contextmanager
@@ -168,6 +167,10 @@ class Crew:
             return None
         each = ", ".join(f"{amount:g} {name}" for name, amount in self._needs.items() if amount)
         return f"{self.workers} workers each want {each}, and Ray has room for {room:.0f}"
+
+    def _shortage_hint(self) -> str:
+        shortage = self._shortage()
+        return f" ({shortage})" if shortage else ""
 
     def _start_master(self) -> None:
         self._node = ray.get_runtime_context().get_node_id()
