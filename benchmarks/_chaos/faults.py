@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from linsep.benchmarks import _processes
-from linsep.coding._errors import ComputeError, LinsepWarning, ReplicaError, RoundError
+from linsep.coding._errors import ComputeError, LinsepWarning, RoundError
 from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
 
@@ -52,7 +52,7 @@ def run(rounds: int, seed: int) -> Counter[str]:
                         seen[fault] += _strike(pool, fault, rng)
                 right = pool.run(x, TIMEOUT).value.tolist() == (product * x % PRIME).tolist()
                 seen["right values" if right else "wrong values"] += 1
-            except (ComputeError, ReplicaError):  # The function never fails, and never varies.
+            except ComputeError:  # The function never fails, and never varies.
                 seen["false alarms"] += 1
             except RoundError:
                 seen["clear errors"] += 1
