@@ -52,4 +52,4 @@ $(CLUSTER)/.ready: $(READY)
 .PHONY: .layout
 .layout:
 	@mkdir -p .layout/linsep
-	@ln -sfn $(addprefix ../../,$(wildcard linsep/*.py) linsep/_cli coding runtime benchmarks) .layout/linsep/
+	@ln -sfn $(addprefix ../../,$(wildcard linsep/*.py) $(patsubst %/__init__.py,%,$(wildcard linsep/*/__init__.py)) coding runtime benchmarks) .layout/linsep/

@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from linsep.coding._fields.base import Field
-from linsep.runtime._emulation import Emulation, SharedLink
+from linsep.runtime._injection.emulation import Emulation, SharedLink
+from linsep.runtime._injection.stragglers import Spec, Times, stragglers
 from linsep.runtime._round import Backups, Decode, Round, Wait
-from linsep.runtime._stragglers import Spec, Times, stragglers
 
 
 class Simulable(Protocol):

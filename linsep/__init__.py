@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     )
     from linsep.coding._fields.fixed_point import FixedPoint
     from linsep.coding._planner import plan
-    from linsep.runtime._emulation import Emulation
-    from linsep.runtime._loader import Loader
+    from linsep.runtime._injection.emulation import Emulation
+    from linsep.runtime._injection.stragglers import stragglers
     from linsep.runtime._pool import Pool
     from linsep.runtime._records import Attempt, Record, Result, WorkerStatus
-    from linsep.runtime._rng import rng
     from linsep.runtime._round import Backups
-    from linsep.runtime._stragglers import stragglers
+    from linsep.runtime._shipping.loader import Loader
+    from linsep.runtime._worker.rng import rng
 
 _HOMES = {
     "coding._bounds": "Costs costs",
@@ -39,13 +39,13 @@ _HOMES = {
     "PlanError ReplicaError RoundError RoundTimeoutError",
     "coding._fields.fixed_point": "FixedPoint",
     "coding._planner": "plan",
-    "runtime._emulation": "Emulation",
-    "runtime._loader": "Loader",
+    "runtime._injection.emulation": "Emulation",
+    "runtime._shipping.loader": "Loader",
     "runtime._pool": "Pool",
     "runtime._records": "Attempt Record Result WorkerStatus",
-    "runtime._rng": "rng",
+    "runtime._worker.rng": "rng",
     "runtime._round": "Backups",
-    "runtime._stragglers": "stragglers",
+    "runtime._injection.stragglers": "stragglers",
 }
 
 __all__ = [

@@ -14,13 +14,13 @@ import ray
 from ray.exceptions import RayActorError, RayError
 
 from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
-from linsep.runtime._master import TURN, UPDATE_LOST, Master
-from linsep.runtime._protocol import Identity, Job, Outcome, Request, warn
+from linsep.runtime._master.actor import TURN, UPDATE_LOST, Master
+from linsep.runtime._messages import Identity, Job, Outcome, Request, warn
 from linsep.runtime._ray import calls, placement
 from linsep.runtime._ray.local import end_processes
 from linsep.runtime._ray.session import connected
 from linsep.runtime._records import Record
-from linsep.runtime._sealed import Sealed
+from linsep.runtime._shipping.sealed import Sealed
 from linsep.runtime._wire import pack_request, pack_x, unpack_outcome
 
 _GRACE = 5.0

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from linsep.coding._errors import ComputeError, DecodeError, RoundError, RoundTimeoutError
-from linsep.runtime._emulation import SharedLink
-from linsep.runtime._fingerprints import compare, compare_shapes
-from linsep.runtime._protocol import Answer, Failure, Injection, Job, Order
+from linsep.runtime._injection.emulation import SharedLink
+from linsep.runtime._master.decoding import decode
+from linsep.runtime._messages import Answer, Failure, Injection, Job, Order
 from linsep.runtime._records import Attempt, Record, State
 from linsep.runtime._roster import Arrival, Roster, straggling
 from linsep.runtime._round import Decode, GiveUp, Round
@@ -151,19 +151,17 @@ class LiveRound:
             self._counted[task] = worker, answer
 
     def _bytes(self, answer: Answer) -> int:
-        return int(answer.reply.payload.size * self._code.field.symbol_bytes)
+        return int(answer.encoded.reply.payload.size * self._code.field.symbol_bytes)
 
     def _decode(self, tasks: tuple[int, ...]) -> "Finished":
         waited = self._now()
         counted = {task: self._counted[task] for task in tasks}
-        held = self._code.assignment
-        compare_shapes([(held[task], answer.reply.shape) for task, (_, answer) in counted.items()])
-        prints = [(n, held[task], answer.fingerprints) for task, (n, answer) in counted.items()]
-        decoded = self._code.solve({task: answer.reply for task, (_, answer) in counted.items()})
-        error = compare(prints, self._code, self._job.replica_tolerance, decoded.error_estimate)
-        decoding = self._now() - waited
-        used = [(counted[task][0], task) for task in tasks if task in decoded.workers]
-        length = decoded.value.size // len(decoded.value) or 1
+        replies = {task: (worker, answer.encoded) for task, (worker, answer) in counted.items()}
+        decoded = decode(self._code, replies, self._job.replica_tolerance)
+        decoding, length, error = self._now() - waited, decoded.length, decoded.error_estimate
+        used = [(counted[task][0], task) for task in tasks if task in decoded.tasks]
+        for text in decoded.warnings:
+            self._roster.warn(self.job_number, text)
         attempts = tuple(
             self._attempt(attempt, key in used, length) for key, attempt in self._tries.items()
         )

@@ -8,14 +8,14 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self
 
 from linsep.coding._errors import InputError, RoundError
-from linsep.runtime import _arguments as check
-from linsep.runtime import _user_code
-from linsep.runtime._emulation import Emulation
-from linsep.runtime._protocol import Injection, Job, Outcome, Request
+from linsep.runtime._driver import arguments as check
+from linsep.runtime._injection.emulation import Emulation
+from linsep.runtime._injection.stragglers import Spec, read_model
+from linsep.runtime._messages import Injection, Job, Outcome, Request
 from linsep.runtime._records import Record, Result, WorkerStatus
 from linsep.runtime._round import Backups
-from linsep.runtime._sealed import Sealed
-from linsep.runtime._stragglers import Spec, read_model
+from linsep.runtime._shipping import user_code as _user_code
+from linsep.runtime._shipping.sealed import Sealed
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code

@@ -8,12 +8,12 @@ import ray
 from ray.exceptions import ActorDiedError, GetTimeoutError, RayError
 from ray.experimental import get_local_object_locations
 
-from linsep.runtime._protocol import MOST_CALLS, Answer, Failure, Identity, Share
+from linsep.runtime._messages import MOST_CALLS, Answer, Failure, Identity, Share
 from linsep.runtime._ray import calls, placement
-from linsep.runtime._sealed import INLINE_BYTES
 from linsep.runtime._seat import Errand, Seat
+from linsep.runtime._shipping.sealed import INLINE_BYTES
 from linsep.runtime._wire import pack_order, unpack_result
-from linsep.runtime._worker import Worker
+from linsep.runtime._worker.actor import Worker
 
 _MOST_DEATHS = 3
 """A task that kills its worker this often in one round has failed."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from linsep.runtime._protocol import Failure, Identity, Order
+from linsep.runtime._messages import Failure, Identity, Order
 
 
 class Errand(NamedTuple):

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from linsep.coding._encoder import Reply
-from linsep.runtime._protocol import Answer, Failure, Injection, Order, Outcome, Request
+from linsep.runtime._encoded import Encoded
+from linsep.runtime._messages import Answer, Failure, Injection, Order, Outcome, Request
 from linsep.runtime._records import Attempt, Record
-from linsep.runtime._sealed import INLINE_BYTES, Sealed
+from linsep.runtime._shipping.sealed import INLINE_BYTES, Sealed
 
 _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
 
@@ -48,19 +48,17 @@ def unpack_order(packed: bytes) -> tuple[Order, bytes | None]:
 
 
 def pack_result(result: Answer | Failure) -> Any:
-    if isinstance(result, Failure) or not _is_small(result.reply.payload):
+    if isinstance(result, Failure) or not _is_small(result.encoded.reply.payload):
         return result
-    return pickle.dumps(
-        (_pack_array(result.reply.payload), result.reply[1:], result[2:], result[0])
-    )
+    return pickle.dumps((result.ticket, result.encoded.flatten(), result[2:]))
 
 
 def unpack_result(packed: Any) -> Any:
     """Return what a worker's method returned; of all that, only an answer travels as bytes."""
     if type(packed) is not bytes:
         return packed
-    payload, reply, rest, ticket = pickle.loads(packed)
-    return _new(Answer, (ticket, _new(Reply, (_unpack_array(*payload), *reply)), *rest))
+    ticket, flat, rest = pickle.loads(packed)
+    return _new(Answer, (ticket, Encoded.unflatten(flat), *rest))
 
 
 def pack_outcome(outcome: Outcome) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._simulator import Load, Pace, team_times, threshold_times
-from linsep.runtime._stragglers import Times
+from linsep.runtime._injection.stragglers import Times
 
 TOLERATED_FAILURES = 0.001
 """A choice that fails in a larger share of the rounds ranks after all that do not."""

@@ -11,9 +11,9 @@ from linsep.benchmarks._simulator import Load, Pace, draw_pace
 from linsep.coding._bounds import load
 from linsep.coding._errors import InputError
 from linsep.coding._sizes import Sizes
-from linsep.runtime._emulation import Emulation
-from linsep.runtime._stragglers import Model, stragglers
-from linsep.runtime._stragglers.chance import uniform
+from linsep.runtime._injection.emulation import Emulation
+from linsep.runtime._injection.stragglers import Model, stragglers
+from linsep.runtime._injection.stragglers.chance import uniform
 
 MOST_WORKERS = 50_000
 MOST_DATASETS = 10**9

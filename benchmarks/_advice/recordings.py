@@ -33,8 +33,8 @@ class Recording:
 
 def from_trace(path: Path, meaning: str | None = None) -> Recording:
     """Read a trace whose seconds mean "compute" or "delay". Only a run's own defaults to delay."""
+    from linsep._files import read_trace
     from linsep.benchmarks._experiment.folder import MANIFEST
-    from linsep.runtime._files import read_trace
 
     path = path / "trace.csv" if path.is_dir() else path
     seconds = read_trace(path)

@@ -12,7 +12,7 @@ from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, RunFolder
 from linsep.benchmarks._report.text import printable, settings
 from linsep.benchmarks._simulator import Pace
 from linsep.coding._errors import InputError
-from linsep.runtime._stragglers import Times
+from linsep.runtime._injection.stragglers import Times
 
 _CELLS_NAMED = 8
 

@@ -25,9 +25,9 @@ from linsep.benchmarks._simulator import draw_pace, simulate
 from linsep.benchmarks._workloads import WORKLOADS, Workload
 from linsep.coding._errors import ComputeError, InputError, PlanError, suggestion
 from linsep.coding._fields import Field, resolve_field
-from linsep.runtime._arguments import duration
-from linsep.runtime._emulation import Emulation
-from linsep.runtime._stragglers import Model, Times, read_model
+from linsep.runtime._driver.arguments import duration
+from linsep.runtime._injection.emulation import Emulation
+from linsep.runtime._injection.stragglers import Model, Times, read_model
 
 MOST_TOTAL_ROUNDS = 1_000_000
 MOST_TOTAL_ATTEMPTS = 20_000_000

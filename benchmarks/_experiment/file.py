@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from linsep._files import read_text
 from linsep.benchmarks._experiment.settings import (
     FORMAT_VERSION,
     EmulationSettings,
@@ -17,8 +18,7 @@ from linsep.benchmarks._experiment.settings import (
     validate,
 )
 from linsep.coding._errors import InputError, suggestion
-from linsep.runtime._files import read_text
-from linsep.runtime._stragglers.edit import with_value
+from linsep.runtime._injection.stragglers.edit import with_value
 
 MOST_CELLS = 1_000
 

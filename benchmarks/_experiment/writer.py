@@ -17,10 +17,10 @@ import numpy as np
 import psutil
 import tomli_w
 
+from linsep._files import write_atomically
 from linsep.benchmarks._experiment import folder, tables
 from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow, RunFolder, Session
 from linsep.coding._errors import InputError, LinsepError
-from linsep.runtime._files import write_atomically
 
 _LOCK = ".lock"
 _DERIVED = (folder.SUMMARY, folder.TIMELINE, folder.REPORT)

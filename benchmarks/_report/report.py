@@ -7,10 +7,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from linsep._files import write_atomically
 from linsep.benchmarks._experiment import folder
 from linsep.benchmarks._report import notes, text, timeline, words
 from linsep.benchmarks._report.summary import group_rounds, side, summarise
-from linsep.runtime._files import write_atomically
 
 MOST_DRAWN = 24
 """A larger sweep has words and tables for every cell, and plots for this many."""

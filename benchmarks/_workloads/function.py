@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from linsep._files import find_datasets, read_dataset, read_datasets, read_demand
 from linsep.benchmarks._remote import keep
 from linsep.benchmarks._workloads.base import Settings, Workload
 from linsep.benchmarks._workloads.numbers import arithmetic, carries_floats
 from linsep.coding._errors import ComputeError, InputError
 from linsep.coding._fields import Array, Field
-from linsep.runtime._files import find_datasets, read_dataset, read_datasets, read_demand
-from linsep.runtime._rng import seeded
-from linsep.runtime._user_code import load_function
+from linsep.runtime._shipping.user_code import load_function
+from linsep.runtime._worker.rng import seeded
 
 
 class Function(Settings):

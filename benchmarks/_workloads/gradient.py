@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from linsep.benchmarks._training.descent import Descent, Gradient
+from linsep._training.descent import Descent, Gradient
 from linsep.benchmarks._workloads.base import Workload
 from linsep.benchmarks._workloads.numbers import require_floats
 from linsep.benchmarks._workloads.tabular import Tabular

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from linsep.benchmarks._training.objective import Kind
-from linsep.benchmarks._training.problem import Problem, prepare
-from linsep.benchmarks._training.shipped import SHIPPED, TARGET, shipped_table
+from linsep._files import read_table
+from linsep._training.objective import Kind
+from linsep._training.problem import Problem, prepare
+from linsep._training.shipped import SHIPPED, TARGET, shipped_table
 from linsep.benchmarks._workloads.base import Settings
 from linsep.coding._errors import InputError, suggestion
-from linsep.runtime._files import read_table
 
 _Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from rich.filesize import decimal
 
+from linsep import _files
 from linsep._cli.job import Job, same_file
 from linsep.coding._code import Code
 from linsep.coding._errors import InputError
 from linsep.coding._fields import Array
-from linsep.runtime import _files
 from linsep.runtime._records import Result
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from linsep.benchmarks._training.fit import Fit, held_out_scores
-from linsep.benchmarks._training.problem import Problem
+from linsep._training.fit import Fit, held_out_scores
+from linsep._training.problem import Problem
 from linsep.coding._code import Code
 
 

@@ -188,7 +188,7 @@ def test_features_that_do_not_fit_in_memory_are_refused_in_one_line(command, cap
     def fail(*arguments):
         raise MemoryError
 
-    monkeypatch.setattr("linsep.benchmarks._training.columns.check_size", fail)
+    monkeypatch.setattr("linsep._training.columns.check_size", fail)
     model = str(Path(__file__).parent / "models" / "v1-linear.json")
     arguments = ["small.csv", "--target", "kind"] if command == "train" else [model, "fruit.csv"]
     save("fruit.csv", grams=[160], origin=["Chile"], bin=[12])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from linsep import Emulation, InputError, stragglers
-from linsep.runtime._emulation import SharedLink
+from linsep.runtime._injection.emulation import SharedLink
 
 
 def test_the_default_adds_nothing():

@@ -3,7 +3,7 @@ import pytest
 
 from linsep import ComputeError, FixedPoint, ReplicaError, plan
 from linsep.coding._marking import Marker
-from linsep.runtime._fingerprints import compare, compare_shapes, fingerprints
+from linsep.runtime._master.replicas import compare, compare_shapes, fingerprints
 
 EPSILON = np.finfo(float).eps
 

@@ -7,8 +7,8 @@ from pools import eventually, shards
 
 import linsep
 from linsep import Pool, plan
-from linsep.runtime._sealed import seal
-from linsep.runtime._workbench import _is_exposed
+from linsep.runtime._shipping.sealed import seal
+from linsep.runtime._worker.computer import _is_exposed
 
 DATA = shards(5)
 PAIRS = list(enumerate(DATA))

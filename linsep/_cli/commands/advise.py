@@ -77,8 +77,8 @@ def command(
     from linsep._cli import advice_view
     from linsep.benchmarks._advice import advise
     from linsep.benchmarks._advice.job import Job
-    from linsep.runtime._emulation import Emulation
-    from linsep.runtime._stragglers import read_model
+    from linsep.runtime._injection.emulation import Emulation
+    from linsep.runtime._injection.stragglers import read_model
     from linsep.runtime._units import rate, size
 
     recording = _recording(trace, trace_is, run, cell)

@@ -114,7 +114,7 @@ def _takes_integers(field: "Field") -> bool:
 
 
 def _read(file: Path, field: "Field") -> "Array":
-    from linsep.runtime._files import read_demand
+    from linsep._files import read_demand
 
     return read_demand(file, exact=_takes_integers(field))
 
@@ -128,9 +128,9 @@ def _random(field: "Field", shape: tuple[int, int], seed: int) -> "Array":
 
 def _sweep(sweep: "Sweep", plot: Path | None) -> dict[str, Any]:
     from linsep._cli.plans import summarise_sweep
+    from linsep._files import check_writable, write_atomically
     from linsep.benchmarks._tradeoff import FORMATS, draw
     from linsep.coding._errors import InputError, PlanError
-    from linsep.runtime._files import check_writable, write_atomically
 
     if plot is not None:
         if plot.suffix[1:].lower() not in FORMATS:

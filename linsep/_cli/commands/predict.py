@@ -27,8 +27,8 @@ def command(model_file: Path, table: Path, as_json: bool) -> None:
     Example:
       linsep predict wine.model.json new-wines.csv > predictions.csv
     """
-    from linsep.benchmarks._training.model import Model
-    from linsep.runtime._files import read_table, within_memory
+    from linsep._files import read_table, within_memory
+    from linsep._training.model import Model
 
     model = Model.load(model_file)
     with within_memory(table):
@@ -49,7 +49,7 @@ def command(model_file: Path, table: Path, as_json: bool) -> None:
 
 def _as_text(name: str) -> str:
     """Keep a spreadsheet from running a class name as a formula, and a terminal from obeying it."""
-    from linsep.runtime._files.cells import is_number
+    from linsep._files.cells import is_number
 
     name = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda control: repr(control[0])[1:-1], name)
     is_formula = len(name) > 1 and name[0] in "=+-@" and not is_number(name)

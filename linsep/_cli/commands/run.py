@@ -144,9 +144,9 @@ def command(
     import linsep
     from linsep._cli.job import Job
     from linsep._cli.results import check_out, describe, summarise, write_result
+    from linsep._files import noting_inputs
     from linsep.coding._fields import resolve_field
-    from linsep.runtime import _arguments as check
-    from linsep.runtime._files import noting_inputs
+    from linsep.runtime._driver import arguments as check
 
     check.needs(cpus, resources)
     check.duration(start_timeout, "--start-timeout")

@@ -95,10 +95,10 @@ def command(
     """
     import linsep
     from linsep._cli.training import describe, summarise
-    from linsep.benchmarks._training.fit import Trainer
-    from linsep.benchmarks._training.model import Model, check_destination
-    from linsep.benchmarks._training.problem import prepare
-    from linsep.runtime._files import read_table, split_selector, within_memory
+    from linsep._files import read_table, split_selector, within_memory
+    from linsep._training.fit import Trainer
+    from linsep._training.model import Model, check_destination
+    from linsep._training.problem import prepare
 
     if workers < 1:
         raise InputError(f"workers must be at least 1; got {workers}")

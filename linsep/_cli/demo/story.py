@@ -8,11 +8,11 @@ import numpy as np
 import linsep
 from linsep._cli import output
 from linsep._cli.demo.view import Bar, Run, Screen
-from linsep.benchmarks._training.descent import Descent, Gradient
-from linsep.benchmarks._training.fit import held_out_scores
-from linsep.benchmarks._training.objective import Floats
-from linsep.benchmarks._training.problem import Problem, prepare
-from linsep.benchmarks._training.shipped import TARGET, shipped_table
+from linsep._training.descent import Descent, Gradient
+from linsep._training.fit import held_out_scores
+from linsep._training.objective import Floats
+from linsep._training.problem import Problem, prepare
+from linsep._training.shipped import TARGET, shipped_table
 from linsep.benchmarks._workloads.gram import GramFits
 from linsep.coding._fields import resolve_field
 

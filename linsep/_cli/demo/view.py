@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 import linsep
-from linsep.runtime._stragglers import Model
+from linsep.runtime._injection.stragglers import Model
 
 _BAR_WIDTH = 36
 _LABEL_WIDTH = 11

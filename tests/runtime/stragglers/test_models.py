@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from linsep import InputError, stragglers
-from linsep.runtime._stragglers.chance import uniform
-from linsep.runtime._stragglers.table import MODELS
+from linsep.runtime._injection.stragglers.chance import uniform
+from linsep.runtime._injection.stragglers.table import MODELS
 
 RANDOM = [
     "random:count=2,delay=1",

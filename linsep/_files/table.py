@@ -1,0 +1,197 @@
+"""The cells of a file below its header, and their conversion to numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linsep._files import cells as spelling
+from linsep._files.cells import Mark, key, listed
+from linsep._files.source import within_memory
+from linsep.coding._errors import InputError
+
+TEXT = np.dtypes.StringDType()
+_SAMPLE_CELLS = 5000
+
+Form = Literal["text", "semicolons", "typed"]
+"""typed: a workbook or Parquet, whose numbers say nothing about the decimal mark of its text."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows and columns that remember where in the file they stood."""
+
+    path: Path
+    header: tuple[str, ...] | None
+    cells: NDArray[Any]
+    """Rows by columns: numbers if the file held nothing else, or else stripped text."""
+    lines: Sequence[int]
+    """Each row's line in the file, from 1."""
+    places: Sequence[int]
+    """Each column's place in the file, from 1."""
+    form: Form = "text"
+    labels: tuple[str, ...] | None = None
+    """Row labels or a saved index, once they are taken out of the cells."""
+    indexed: int = 0
+    """How many of the first columns the file itself declares to be an index."""
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The column names; without a header, "0", "1" and so on."""
+        return self.header or tuple(map(str, range(self.cells.shape[1])))
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def find(self, name: str) -> int:
+        """Return the position of the column with this name, whatever its case and spacing."""
+        found = self._positions.get(key(name).replace("_", ""), [])
+        found = [c for c in found if key(self.names[c]) == key(name)] or found
+        found = [c for c in found if self.names[c] == name] or found
+        if len(found) > 1:
+            raise InputError(f"{self.path} has {len(found)} columns {name!r}; rename all but one")
+        if not found:
+            has = f"its columns are {listed(self.names)}" if self.header else "add a header line"
+            if self.header and (near := get_close_matches(key(name), self._positions, 1, 0.8)):
+                has = f"did you mean {spelling.shown(self.names[self._positions[near[0]][0]])}?"
+            raise InputError(f"{self.path} has no column {name!r}; {has}")
+        return found[0]
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        """Return a column of finite floats, or raise with the place of a cell that is not."""
+        return self.matrix([self.find(name)], finite=True)[:, 0]
+
+    def matrix(
+        self, columns: Sequence[int] | None = None, *, exact: bool = False, finite: bool = False
+    ) -> NDArray[Any]:
+        """Return columns as floats or, if `exact`, as int64 or Python ints and Fractions."""
+        chosen = range(self.cells.shape[1]) if columns is None else columns
+        with within_memory(self.path):
+            cells = self.cells if columns is None else self.cells[:, columns]
+            if cells.dtype == TEXT:
+                values = self._parse(cells, chosen, exact)
+            else:
+                values = cells if exact else cells.astype(np.float64, copy=False)
+        if finite and (bad := (values != values) | (abs(values) == np.inf)).any():
+            row, column = divmod(int(bad.argmax()), len(chosen))
+            word = "NaN" if np.isnan(values[row, column]) else "infinity"
+            raise self.error(row, chosen[column], f"{word} is not allowed; write a finite number")
+        return values
+
+    def error(self, row: int, column: int, problem: str) -> InputError:
+        name = f" ({spelling.shown(self.header[column])})" if self.header else ""
+        place = f"{self.line_of(row)}, column {self.places[column]}{name}"
+        return InputError(f"{self.path}, {place}: {problem}")
+
+    def line_of(self, row: int) -> str:
+        """Say where in the file a row stood."""
+        return f"{'row' if self.form == 'typed' else 'line'} {self.lines[row]}"
+
+    def holds_names(self, column: int) -> bool:
+        """Tell whether a column is text, with no cell that was meant as a value."""
+        if self.cells.dtype != TEXT:
+            return False
+        cells = self.cells[:, column]
+        return all(spelling.is_name(cell) or not cell for cell in cells) and any(cells)
+
+    def with_labels(self) -> "Table":
+        """Return the table with its first column taken out as row labels."""
+        first = self.cells[:, 0]
+        if first.dtype != TEXT and np.all(first % 1 == 0):
+            first = first.astype(np.int64)
+        labels = tuple(map(str, first.tolist()))
+        if self.labels and not all(map(str.isdecimal, self.labels)):  # An index of several levels.
+            labels = tuple(map("/".join, zip(self.labels, labels, strict=True)))
+        return replace(
+            self,
+            header=self.header and self.header[1:],
+            cells=self.cells[:, 1:],
+            places=self.places[1:],
+            labels=labels,
+            indexed=max(0, self.indexed - 1),
+        )
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            positions.setdefault(key(name).replace("_", ""), []).append(column)
+        return positions
+
+    @cached_property
+    def _file_mark(self) -> Mark | None:
+        return _mark(self.cells, self.form)
+
+    @cached_property
+    def _usual_mark(self) -> Mark | None:
+        """The mark of the first rows, if several numbers show it and none shows the other."""
+        top = self.cells[: 1 + _SAMPLE_CELLS // self.cells.shape[1]]
+        marks = list(spelling.proofs(set(top.ravel().tolist())))
+        return marks[0] if len(marks) > 2 and len(set(marks)) == 1 else None
+
+    def _mark_of(self, cells: NDArray[Any]) -> Mark | None:
+        if self.form == "semicolons":
+            return self._file_mark
+        # Here a stray "1,2" in some other column must not turn 1.234 into 1234.
+        own = _mark(cells, self.form)
+        if self.form == "typed" or cells.size == self.cells.size:
+            return own
+        shows_none = not any(spelling.proofs(chain(*(_containing(cells, m) for m in ".,"))))
+        return (shows_none and self._usual_mark) or own
+
+    def _parse(self, cells: NDArray[Any], columns: Sequence[int], exact: bool) -> NDArray[Any]:
+        mark = self._mark_of(cells)
+        if (values := _cast(cells, mark, exact)) is not None:
+            return values
+        values = np.empty(cells.size, object if exact else np.float64)
+        for n, cell in enumerate(cells.reshape(-1)):
+            try:
+                values[n] = spelling.parse(cell, mark, exact)
+            except ValueError as error:
+                row, column = divmod(n, len(columns))
+                raise self.error(row, columns[column], str(error)) from None
+        return values.reshape(cells.shape)
+
+
+def exact_limit(values: NDArray[Any]) -> int:
+    """Return the size from which these floats, or else float64, no longer hold every integer."""
+    return 1 << (np.finfo(values.dtype if values.dtype.kind == "f" else np.float64).nmant + 1)
+
+
+def _containing(cells: NDArray[Any], character: str) -> NDArray[Any]:
+    return cells[np.strings.find(cells, character) >= 0]
+
+
+def _mark(cells: NDArray[Any], form: Form) -> Mark | None:
+    """Return the decimal mark that settles 1,234 and 1.234, if the other numbers show one."""
+    commas = _containing(cells, ",")
+    if form != "semicolons" and not any(map(spelling.is_number, commas)):
+        return "."
+    if form == "typed":
+        return None
+    points = _containing(cells, ".")
+    proofs = spelling.proofs(chain(commas, points))
+    if len(commas) and len(points):
+        marks = set(proofs)
+        return marks.pop() if len(marks) == 1 else None
+    return next(proofs, None if len(commas) + len(points) else ".")
+
+
+def _cast(cells: NDArray[Any], mark: Mark | None, exact: bool) -> NDArray[Any] | None:
+    """Convert plainly written numbers all at once. None leaves the cells to `parse`."""
+    # Python would read 1_2 as 12, and 1.234 with a decimal point whatever the file's mark.
+    if len(_containing(cells, "_")) or (mark != "." and len(_containing(cells, "."))):
+        return None
+    try:
+        plain = np.strings.replace(cells, ",", ".") if mark == "," else cells
+        with np.errstate(over="ignore"):
+            values = plain.astype(np.int64 if exact else np.float64)
+    except (ValueError, OverflowError):
+        return None
+    return None if np.isinf(values).any() else values

@@ -1,0 +1,180 @@
+"""From a table to numbers: the kind of model, the held-out rows and the features."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linsep._files import Table
+from linsep._files.cells import listed, shown
+from linsep._training import cells
+from linsep._training.columns import Categorical, Column, Numeric, check_size, features
+from linsep._training.objective import Floats, Kind, Objective, Rows
+from linsep._training.screening import (
+    FEW,
+    MOST_CATEGORIES,
+    Content,
+    content,
+    screen,
+    with_way_out,
+)
+from linsep.coding._errors import InputError
+
+_ROWS_PER_NUMBERED_CLASS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    objective: Objective
+    target: str
+    classes: list[str] | None
+    columns: list[Column]
+    training: Rows
+    held_out: Rows
+
+
+def prepare(
+    table: Table,
+    target: str,
+    *,
+    kind: Kind | None = None,
+    drop: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    skip_incomplete: bool = False,
+    holdout: float = 0.2,
+    l2: float = 1.0,
+    seed: int = 0,
+) -> Problem:
+    """Check a table and turn it into a problem. With no `kind`, the target decides."""
+    if not 0 <= holdout < 1:
+        raise InputError(f"holdout must be at least 0 and below 1; got {holdout}")
+    if not 1e-12 <= l2 <= 1e12:
+        raise InputError(f"l2 must be from 1e-12 to 1e12; got {l2}")
+    goal = table.find(target)
+    dropped, marked = _positions(table, drop), _positions(table, categorical)
+    if goal in dropped:
+        raise InputError(f"the target {target!r} cannot be dropped")
+    others = set(range(len(table.names))) - dropped - {goal}
+    used: dict[int, Content] = dict.fromkeys(others & marked, "categories")
+    used |= screen(table, sorted(others - marked))
+    if not used:
+        raise InputError(
+            f"{table.path} has no column to learn from: besides the target {target!r}, it needs "
+            "numbers, text that repeats, or a column named by --categorical"
+        )
+    table = _complete(table, goal, used, marked, skip=skip_incomplete)
+
+    kind, classes, targets = _read_target(table, goal, kind, marked=goal in marked)
+    training, held_out = _split(targets, holdout, seed, by_class=classes is not None)
+    columns = [_fit_column(table, table.names[c], used[c], training) for c in sorted(used)]
+    numbers = features(table, columns)
+    outputs = len(classes) if classes and kind == "softmax" else 1
+    check_size("rows × classes", len(table), outputs)
+    check_size("features × classes", numbers.shape[1] - 1, outputs)
+    return Problem(
+        Objective(kind, outputs, len(training), l2),
+        table.names[goal],
+        classes,
+        columns,
+        training=Rows(numbers[training], targets[training]),
+        held_out=Rows(numbers[held_out], targets[held_out]),
+    )
+
+
+def _positions(table: Table, names: Sequence[str]) -> set[int]:
+    """Find columns by name. Commas separate names, unless they are part of one."""
+    lists = ([name] if name in table.names else name.split(",") for name in names)
+    return {table.find(name) for parts in lists for name in parts}
+
+
+def _complete(
+    table: Table, goal: int, used: dict[int, Content], marked: Collection[int], *, skip: bool
+) -> Table:
+    """Refuse or skip rows with holes. In a `marked` column, "NA" is a name like any other."""
+    missing = {goal: cells.holes(table, goal, only_empty=goal in marked)}
+    if missing[goal].all():
+        raise InputError(f"the target {shown(table.names[goal])} has no values")
+    missing |= {c: cells.holes(table, c) for c in sorted(used) if c not in marked}
+    worst = max(missing, key=lambda column: int(missing[column].sum()))
+    if not missing[worst].any():
+        return table
+    if skip:
+        return cells.without_rows(table, missing)
+    name = table.names[worst]
+    ways = ["--skip-incomplete", *([] if worst == goal else [cells.flag("drop", name)])]
+    if used.get(worst) == "categories":
+        ways.append(f"{cells.flag('categorical', name)} to count it as a category")
+    raise cells.hole_error(table, worst, missing[worst], f"fill it in, or use {' or '.join(ways)}")
+
+
+def _fit_column(table: Table, name: str, holds: Content, training: NDArray[np.intp]) -> Column:
+    """Describe a column by its training rows alone."""
+    if holds == "categories":
+        return Categorical.fit(table, name, training)
+    values = _numbers(table, name)
+    column, steps = Numeric.fit(name, values[training]), np.diff(values)
+    if len(values) >= FEW and steps.min() == np.median(steps) == 1:
+        cells.warn(
+            f"column {shown(name)} counts the rows; if it is an identifier, use "
+            + cells.flag("drop", name)
+        )
+    return column
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    table.find(name)  # An error about the name needs no advice on the cells.
+    try:
+        return table.numbers(name)
+    except InputError as error:
+        raise with_way_out(error, name) from None
+
+
+def _read_target(
+    table: Table, column: int, kind: Kind | None, *, marked: bool
+) -> tuple[Kind, list[str] | None, NDArray[Any]]:
+    name = table.names[column]
+    holds = content(table, column) if kind is None and not marked else "categories"
+    if kind == "linear" or (holds == "numbers" and _is_quantity(_numbers(table, name))):
+        values = table.numbers(name)
+        if values.min() == values.max():
+            raise InputError(f"the target {shown(name)} must vary; every row has {values[0]:g}")
+        Numeric.fit(name, values)
+        return "linear", None, values
+
+    classes, codes = cells.categories(table, column)
+    count, title = len(classes), f"the target {shown(name)}"
+    if count < 2:
+        raise InputError(f"{title} needs two classes; every row has {shown(classes[0])}")
+    if count > MOST_CATEGORIES or holds == "identifiers":
+        raise InputError(
+            f"{title} has {count:,} different values in {len(table):,} rows, such as "
+            f"{shown(classes[0])}: too many for classes; name a column of classes or plain numbers"
+        )
+    if kind == "logistic" and count > 2:
+        raise InputError(f"model logistic needs 2 classes, and {title} has {count}; use softmax")
+    cells.warn_of_near_twins(name, classes)
+    lone = [classes[code] for code in np.flatnonzero(np.bincount(codes) == 1)]
+    if lone and len(table) >= FEW:
+        cells.warn(f"{title} has only one row of {listed(lone)}; correct it if it is a slip")
+    return kind or ("logistic" if count == 2 else "softmax"), classes, codes
+
+
+def _is_quantity(values: Floats) -> bool:
+    """Tell measurements from classes: two values, or a few whole numbers that repeat."""
+    count = len(np.unique(values))
+    few = count <= min(FEW, len(values) / _ROWS_PER_NUMBERED_CLASS)
+    return count > 2 and not (few and np.all(values % 1 == 0))
+
+
+def _split(
+    targets: NDArray[Any], holdout: float, seed: int, *, by_class: bool
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Shuffle the rows and hold out the last ones, but never the first of a class."""
+    order = np.random.default_rng(seed).permutation(len(targets))
+    firsts = np.sort(np.unique(targets[order], return_index=True)[1])
+    needed = firsts if by_class else firsts[:2]
+    order = np.concatenate([order[needed], np.delete(order, needed)])
+    kept = max(len(needed), len(order) - round(holdout * len(order)))
+    return order[:kept], order[kept:]

@@ -1,0 +1,1 @@
+"""What runs in the caller's process: checks of arguments, and the hold on the master."""

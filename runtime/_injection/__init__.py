@@ -1,0 +1,1 @@
+"""What an experiment does to a pool on purpose: straggler models and emulation."""

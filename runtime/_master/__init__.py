@@ -1,0 +1,1 @@
+"""What runs in the master's process: rounds, decoding, and supervising the workers."""
