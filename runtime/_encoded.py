@@ -44,3 +44,9 @@ def flatten_array(value: Any) -> tuple[Any, ...]:
 
 def unflatten_array(flat: tuple[Any, ...]) -> Any:
     return flat[0] if len(flat) == 1 else np.ndarray(*flat)
+
+
+def restore(value: Any) -> Any:
+    """Return a `Solution`'s value as the user gets it. Only the driver calls this."""
+    # A large value is a view of shared memory, which would be read-only and stay pinned.
+    return value if value.flags.writeable else value.copy()
