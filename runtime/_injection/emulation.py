@@ -90,6 +90,11 @@ def _finite_model(spec: Spec, name: str) -> Model:
     model = read_model(spec, name, finite=True)
     if model._crashes:
         raise InputError(f"{name} must be finite, so crashes belong in the delay; got '{model}'")
+    if model._has_faults:
+        raise InputError(
+            f"{name} must be a time, so stalls, throttles and kills belong in the delay; "
+            f"got '{model}'"
+        )
     return model
 
 

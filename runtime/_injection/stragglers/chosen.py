@@ -58,6 +58,9 @@ class Named:
         self._owner = keys.owner
         self._workers = np.array(keys.workers("workers"))
 
+    def __contains__(self, worker: int) -> bool:
+        return worker in self._workers
+
     def check(self, workers: int) -> None:
         if (last := self._workers.max()) >= workers:
             raise InputError(f"{self._owner}: workers must be from 0 to {workers - 1}; got {last}")

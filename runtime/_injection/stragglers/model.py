@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from linsep.coding._errors import InputError
+from linsep.runtime._injection.stragglers.faults import FaultTerm
+from linsep.runtime._injection.stragglers.schedule import Faults, WorkerFaults
 from linsep.runtime._injection.stragglers.term import Term, Times
 
 
@@ -19,12 +21,23 @@ class Model:
     def __init__(self, terms: Iterable[Term]) -> None:
         self._terms = tuple(terms)
         self._crashes = any(term.crashes for term in self._terms)
+        self._has_faults = any(isinstance(term, FaultTerm) for term in self._terms)
         self._tail = min((term.tail for term in self._terms), default=math.inf)
 
     def draw(self, round: int, workers: int, seed: int = 0) -> Times:
         """Return each worker's seconds in one round; inf is a crash. Rounds come in any order."""
         row: Times = self._sample(range(round, round + 1), workers, seed)[0]
         return row
+
+    def faults(self, workers: int, seed: int = 0) -> Faults:
+        """Return the schedule of its stalls, throttles and kills, which `draw` leaves out."""
+        schedule = [WorkerFaults() for _ in range(workers)]
+        for index, term in enumerate(self._terms):
+            if isinstance(term, FaultTerm):
+                term.check(workers)
+                for worker in filter(term.affects, range(workers)):
+                    term.add_to(schedule[worker], f"{seed}/fault/{index}/{worker}")
+        return Faults(schedule)
 
     def check(self, workers: int) -> None:
         """Raise InputError unless the model fits a pool of this size."""

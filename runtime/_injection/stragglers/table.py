@@ -9,6 +9,7 @@ from linsep.runtime._injection.stragglers.distributions import (
     Pareto,
     ShiftedExp,
 )
+from linsep.runtime._injection.stragglers.faults import Kill, Stall, Throttle
 from linsep.runtime._injection.stragglers.speeds import Speeds
 from linsep.runtime._injection.stragglers.term import Term
 from linsep.runtime._injection.stragglers.trace import Trace
@@ -24,4 +25,7 @@ MODELS: dict[str, type[Term]] = {
     "speeds": Speeds,
     "crash": Crash,
     "trace": Trace,
+    "stall": Stall,
+    "throttle": Throttle,
+    "kill": Kill,
 }

@@ -27,7 +27,8 @@ def sample(spec, rounds, workers, seed=0):
 
 
 def test_every_model_is_under_the_contract():
-    assert {spec.split(":")[0] for spec in RANDOM + STEADY} | {"trace"} == set(MODELS)
+    tested_elsewhere = {"trace", "stall", "throttle", "kill"}
+    assert {spec.split(":")[0] for spec in RANDOM + STEADY} | tested_elsewhere == set(MODELS)
 
 
 @pytest.mark.parametrize("spec", [*RANDOM, *STEADY, "none", "+".join(RANDOM)])
