@@ -39,7 +39,7 @@ def costs(datasets: int, workers: int, responders: int, demands: int, m: int = 1
     """
     sizes = Sizes.checked(datasets, workers, responders, demands, m)
     sizes = replace(sizes, demands=min(sizes.demands, sizes.datasets))
-    formula = _theorem_2(sizes)
+    formula = theorem_2(sizes)
     covered = sizes.workers >= workers_for_paper(sizes)
     return Costs(
         converse=sizes.responders * _share(sizes, min(sizes.window, sizes.widest), sizes.demands),
@@ -70,7 +70,8 @@ def _share(sizes: Sizes, width: int, rank: int) -> Fraction:
     return Fraction(rank, sizes.m + width - 1)
 
 
-def _theorem_2(sizes: Sizes) -> Fraction:
+def theorem_2(sizes: Sizes) -> Fraction:
+    """Return the cost of the paper's scheme, with its constraint ignored."""
     if sizes.window > sizes.widest:
         return Fraction(sizes.demands)
     rows = sizes.demands if sizes.window == 1 else sizes.group * sizes.window

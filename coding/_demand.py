@@ -69,6 +69,14 @@ def messages_of(field: Field, demand: Array) -> Basis:
     return Basis(rows, demand[:, used])
 
 
+def share_of(field: Field, columns: Array) -> Basis:
+    """Return what to send for some columns of a demand: a basis, or the messages if no more."""
+    basis = basis_of(field, columns)
+    if len(basis.rows) >= max(2, int((columns != 0).any(axis=0).sum())):
+        return messages_of(field, columns)
+    return basis
+
+
 def pivots(echelon: Array) -> Array:
     """Return the first non-zero column of each row."""
     return np.asarray((echelon != 0).argmax(axis=1)) if echelon.size else np.zeros(0, int)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from linsep.coding._bounds import load
+from linsep.coding._candidates import Candidate, Freedom, as_it_is, candidates
 from linsep.coding._check import TOLERANCE, Check, Failure, check, checked_tolerance
 from linsep.coding._code import Code
 from linsep.coding._core import Undecodable
 from linsep.coding._design import Design
 from linsep.coding._errors import LinsepWarning, PlanError
-from linsep.coding._fields import resolve_field
-from linsep.coding._ladder import Rung, ladder, named
-from linsep.coding._schemes import SCHEMES, aligned, scheme_name, uncoded
-from linsep.coding._schemes.base import Problem
+from linsep.coding._fields import Array, resolve_field
+from linsep.coding._schemes import SCHEMES, aligned, rowwise, scheme_name
+from linsep.coding._schemes.base import Problem, Scheme, cyclic_cost
 from linsep.coding._sizes import Sizes, whole
 
 # Multiplications to spend on candidates that fail, before turning to those that always work.
@@ -54,7 +55,8 @@ def plan(
         field: "real", a prime power, a galois field class, or a `FixedPoint`.
         scheme: "auto" for the cheapest, or "aligned", "paper", "intersection", "rowwise",
             "repetition" or "uncoded". If the demand does not decode under it, a costlier code is
-            built, with a warning; `Code.scheme` and `Code.reason` tell which.
+            built, with a warning; `Code.scheme` and `Code.reason` tell which. "adaptive" and
+            "partial" take the same storage, and a pool then uses the finished work of late workers.
         seed: of all random draws.
         tolerance: over the reals, the largest estimated relative error that a result may have.
 
@@ -69,19 +71,49 @@ def plan(
     field, given, matrix = resolve_field(field).bind(demand)
     sizes = Sizes.checked(matrix.shape[1], workers, responders, len(matrix), m)
     sizes.require_plannable()
-    problem = Problem.of(
-        field, uncoded.waiting_for_all(sizes) if name == "uncoded" else sizes, matrix
-    )
+    asked = SCHEMES.get(name)
+    problem = Problem.of(field, asked.adjust(sizes) if asked else sizes, matrix)
+    return _code(problem, given, asked, tolerance, seed)
 
-    rung, design, passed, failed = _climb(problem, _rungs(problem, name), tolerance, seed)
-    reason = _reason(problem, name, rung, failed)
-    if failed and name != "auto":
-        warnings.warn(f"scheme {name!r} fell back to {reason}", LinsepWarning, stacklevel=2)
-    return Code(
+
+def replan(code: Code, responders: int, m: int) -> Code:
+    """Return the cheapest code for the same demand that keeps dataset k in group k mod N.
+
+    It is checked on few responder sets, so its user must be ready for a DecodeError.
+    """
+    sizes = Sizes(code.datasets, code.workers, responders, len(code.demand), m)
+    problem = Problem.of(code.field, sizes, code._design.demand)
+    return _code(problem, code.demand, None, code.tolerance, code.seed, Freedom.NONE, 0)
+
+
+def _code(
+    problem: Problem,
+    given: Array,
+    asked: Scheme | None,
+    tolerance: float,
+    seed: int,
+    freedom: Freedom = Freedom.ANY_ASSIGNMENT,
+    random_sets: int | None = None,
+) -> Code:
+    """Build the scheme that was asked for, or else the cheapest that `freedom` allows."""
+    insisted = asked if asked and not asked.takes_cheapest else None
+    if insisted:
+        listed = _fallbacks(problem, insisted)
+    elif not (listed := candidates(problem, Freedom.NONE if asked else freedom)):
+        obstacle = rowwise.obstacle(problem.sizes)
+        raise PlanError(f"no scheme is within the limits: even row by row, {obstacle}")
+    chosen, design, passed, failed = _first_to_pass(problem, listed, tolerance, seed, random_sets)
+    reason = _reason(problem, chosen, failed, as_asked=bool(insisted))
+    if insisted and failed:
+        warnings.warn(f"scheme {insisted.name!r} fell back to {reason}", LinsepWarning, 3)
+    elif asked and not insisted:
+        chosen = chosen._replace(scheme=asked.name)
+        reason = f"{asked.description}. Its fixed code is {reason}"
+    return (asked.code if asked else Code)(
         design,
         problem.sizes,
         demand=given,
-        scheme=rung.scheme,
+        scheme=chosen.scheme,
         reason=reason,
         check=passed,
         seed=seed,
@@ -103,44 +135,37 @@ def _outline(demand: Any) -> tuple[int, int]:
     return max(1, math.prod(rows)), max(1, columns)
 
 
-def _rungs(problem: Problem, name: str) -> list[Rung]:
+def _fallbacks(problem: Problem, scheme: Scheme) -> list[Candidate]:
+    """Return a scheme, and then what to try if this demand does not decode under it."""
     sizes = problem.sizes
-    if name == "auto":
-        rungs = ladder(problem, any_assignment=True)
-        if not rungs:
-            obstacle = SCHEMES["rowwise"].obstacle(sizes)
-            raise PlanError(f"no scheme is within the limits: even row by row, {obstacle}")
-        return rungs
-    if not sizes.demands and name not in ("repetition", "uncoded"):
-        return [named(problem, "rowwise")._replace(scheme=name)]  # Nothing is sent in any scheme.
-    if obstacle := SCHEMES[name].obstacle(sizes):
-        other = "auto" if name == "aligned" or aligned.obstacle(sizes) else "aligned"
-        raise PlanError(f"scheme {name!r} does not apply: {obstacle}. Use scheme {other!r}")
-    first = named(problem, name)
-    if name in ("rowwise", "repetition", "uncoded"):
-        return [first]
-    rest = ladder(problem, any_assignment=False)
-    return [first, *(rung for rung in rest if rung.description != first.description)]
+    if not sizes.demands and not scheme.cost:  # Nothing is sent in any scheme.
+        return [as_it_is(problem, rowwise.SCHEME)._replace(scheme=scheme.name)]
+    if obstacle := scheme.obstacle(sizes):
+        other = "auto" if aligned.obstacle(sizes) else aligned.SCHEME.name
+        raise PlanError(f"scheme {scheme.name!r} does not apply: {obstacle}. Use scheme {other!r}")
+    first = as_it_is(problem, scheme)
+    rest = [] if scheme.cost else candidates(problem, Freedom.ANY_ORDER)
+    return [first, *(other for other in rest if other.description != first.description)]
 
 
-def _climb(
-    problem: Problem, rungs: list[Rung], tolerance: float, seed: int
-) -> tuple[Rung, Design, Check, list[tuple[Rung, Failure]]]:
-    """Return the first rung that passes, and those that failed before it."""
+def _first_to_pass(
+    problem: Problem, listed: list[Candidate], tolerance: float, seed: int, random_sets: int | None
+) -> tuple[Candidate, Design, Check, list[tuple[Candidate, Failure]]]:
+    """Return the first candidate that passes, and those that failed before it."""
     field, spent = problem.field, 0
-    failed: list[tuple[Rung, Failure]] = []
+    failed: list[tuple[Candidate, Failure]] = []
     small = field.order is not None and field.order < _LARGE_FIELD
     draws = _DRAWS_IN_SMALL_FIELD if small else 1 if field.exact else _DRAWS_OVER_REALS
     # A stream of its own: the demand may itself come from default_rng(seed).
     rng = np.random.default_rng([seed, int.from_bytes(b"linsep")])
-    for rung in rungs:
+    for candidate in listed:
         failures: list[Failure] = []
         passes: list[tuple[Design, Check]] = []
-        while len(failures) + len(passes) < draws and not (rung.work and spent > _PATIENCE):
-            spent += rung.work
+        while len(failures) + len(passes) < draws and not (candidate.work and spent > _PATIENCE):
+            spent += candidate.work
             try:
-                design = rung.build(rng)
-                outcome = check(design, problem.sizes.responders, tolerance, rng)
+                design = candidate.build(rng)
+                outcome = check(design, problem.sizes.responders, tolerance, rng, random_sets)
             except (Undecodable, np.linalg.LinAlgError):
                 outcome = Failure(())
             if isinstance(outcome, Check):
@@ -152,9 +177,9 @@ def _climb(
                 if not field.exact and outcome.error_estimate > _WITHIN_REACH * tolerance:
                     break
         if passes:
-            return rung, *min(passes, key=lambda each: each[1].error_estimate), failed
+            return candidate, *min(passes, key=lambda each: each[1].error_estimate), failed
         if failures:
-            failed.append((rung, min(failures, key=lambda failure: failure.error_estimate)))
+            failed.append((candidate, min(failures, key=lambda failure: failure.error_estimate)))
     if field.exact:
         raise PlanError(
             f"field {field.name} is too small: no code passed the check in {draws} draws. "
@@ -167,7 +192,13 @@ def _climb(
     )
 
 
-def _reason(problem: Problem, name: str, rung: Rung, failed: list[tuple[Rung, Failure]]) -> str:
+def _reason(
+    problem: Problem,
+    candidate: Candidate,
+    failed: list[tuple[Candidate, Failure]],
+    *,
+    as_asked: bool,
+) -> str:
     sizes = problem.sizes
     if failed:
         first, failure = failed[0]
@@ -177,11 +208,11 @@ def _reason(problem: Problem, name: str, rung: Rung, failed: list[tuple[Rung, Fa
         elif problem.field.exact:
             what += f" in {problem.field.name}"
         others = f", and {len(failed) - 1} more candidates failed" if len(failed) > 2 else ""
-        return f"{rung.description}: {first.description} {what}{others}"
-    if name != "auto":
-        return f"{rung.description}, as asked"
+        return f"{candidate.description}: {first.description} {what}{others}"
+    if as_asked:
+        return f"{candidate.description}, as asked"
     obstacle = aligned.obstacle(sizes) if sizes.window > 1 else None
-    if obstacle and rung.cost > named(problem, "aligned").cost:
-        return f"{rung.description}: the aligned code is too large, as {obstacle}"
+    if obstacle and candidate.cost > cyclic_cost(sizes, load(sizes)):
+        return f"{candidate.description}: the aligned code is too large, as {obstacle}"
     rank = f" for a demand of rank {sizes.demands}" if sizes.demands < len(problem.demand) else ""
-    return f"{rung.description}: the cheapest candidate{rank}, and the simplest at its cost"
+    return f"{candidate.description}: the cheapest candidate{rank}, and the simplest at its cost"

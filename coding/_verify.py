@@ -7,31 +7,28 @@ from itertools import islice
 
 import numpy as np
 
-from linsep.coding._bounds import costs, workers_for_paper
 from linsep.coding._check import TOLERANCE, Check, Failure, check
-from linsep.coding._code import Code
 from linsep.coding._core import Undecodable
 from linsep.coding._errors import DecodeError
 from linsep.coding._fields import Array, Field
-from linsep.coding._schemes import SCHEMES
-from linsep.coding._schemes.base import Problem
+from linsep.coding._schemes.base import Problem, Scheme
 from linsep.coding._sizes import Sizes
 
 _SYMBOLS_PER_SUB_MESSAGE = 2
 
 
-def parameter_sets(scheme: str, workers: range, group: int) -> Iterator[Sizes]:
+def parameter_sets(scheme: Scheme, workers: range, group: int) -> Iterator[Sizes]:
     """Yield every set with K = group·N that is the scheme's to pass."""
     for total in workers:
         for responders in range(1, total + 1):
             for m in range(1, responders + 1):
                 for demands in range(1, group * total + 1):
                     sizes = Sizes(group * total, total, responders, demands, m)
-                    if _covers(scheme, sizes):
+                    if scheme.claims(sizes):
                         yield sizes
 
 
-def sampled_sets(scheme: str, workers: range, group: int, count: int, seed: int) -> list[Sizes]:
+def sampled_sets(scheme: Scheme, workers: range, group: int, count: int, seed: int) -> list[Sizes]:
     """Return `count` of the parameter sets, each as likely as any other, or all if no more."""
     first = list(islice(parameter_sets(scheme, workers, group), count + 1))
     if len(first) <= count:
@@ -41,12 +38,12 @@ def sampled_sets(scheme: str, workers: range, group: int, count: int, seed: int)
         low, high = [workers[0], 1, 1, 1], [most, most, group * most, most]
         total, responders, demands, m = rng.integers(low, high, endpoint=True).tolist()
         sizes = Sizes(group * total, total, responders, demands, m)
-        if m <= responders <= total and demands <= sizes.datasets and _covers(scheme, sizes):
+        if m <= responders <= total and demands <= sizes.datasets and scheme.claims(sizes):
             drawn.add(sizes)
     return sorted(drawn, key=astuple)
 
 
-def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int) -> Check | str:
+def verify(scheme: Scheme, sizes: Sizes, field: Field, seed: int, random_sets: int) -> Check | str:
     """Build the scheme for a random demand. Return the check it passed, or what is wrong with it.
 
     It must also cost what its formula says, and decode actual messages from one random set.
@@ -56,7 +53,7 @@ def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int)
     while field.rank(demand) < sizes.demands:  # It would be a problem with fewer demands.
         demand = field.random(demand.shape, rng)
     try:
-        design = SCHEMES[scheme].build(Problem.of(field, sizes, demand), rng)
+        design = scheme.build(Problem.of(field, sizes, demand), rng)
         outcome = check(design, sizes.responders, TOLERANCE, rng, random_sets)
     except (Undecodable, np.linalg.LinAlgError):
         return "its construction has no solution that determines the demand"
@@ -65,14 +62,16 @@ def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int)
         who = f"workers {list(outcome.stragglers)}" if outcome.stragglers else "no workers"
         return f"it {what} when {who} straggle"
 
-    code = Code(design, sizes, demand=demand, scheme=scheme, reason="", check=outcome, seed=seed)
+    code = scheme.code(
+        design, sizes, demand=demand, scheme=scheme.name, reason="", check=outcome, seed=seed
+    )
     length = _SYMBOLS_PER_SUB_MESSAGE * code.sub_messages
     messages = field.random((sizes.datasets, length), rng)
     responders = sorted(rng.permutation(sizes.workers)[: sizes.responders].tolist())
     by_dataset = dict(enumerate(messages))
     replies = {n: code.encode(n, by_dataset) for n in responders}
     cost = Fraction(sum(reply.payload.size for reply in replies.values()), length)
-    if cost != (promised := _promised(scheme, sizes)):
+    if cost != (promised := scheme.formula(sizes)):
         return f"it costs {cost} instead of {promised}"
     try:
         value = np.asarray(code.decode(replies))
@@ -80,24 +79,6 @@ def verify(scheme: str, sizes: Sizes, field: Field, seed: int, random_sets: int)
         return str(error)
     right = _same(field, value, demand, messages)
     return outcome if right else f"it decodes a wrong value from workers {responders}"
-
-
-def _covers(scheme: str, sizes: Sizes) -> bool:
-    """Leave out sets that a scheme makes no claim about, or only treats as others."""
-    if scheme == "paper":  # As in the appendix: more demands only repeat the case of the most.
-        return sizes.window <= sizes.widest and sizes.workers >= workers_for_paper(sizes)
-    if scheme == "intersection":
-        return sizes.m == 1
-    if scheme == "uncoded":
-        return sizes.held == 1
-    return scheme != "repetition" or sizes.workers % sizes.held == 0
-
-
-def _promised(scheme: str, sizes: Sizes) -> Fraction:
-    bounds = costs(*astuple(sizes))
-    if scheme in ("repetition", "uncoded"):
-        return Fraction(sizes.responders * min(sizes.demands, sizes.group * sizes.held), sizes.m)
-    return {"aligned": bounds.optimal, "rowwise": bounds.baseline}.get(scheme, bounds.paper_formula)
 
 
 def _same(field: Field, value: Array, demand: Array, messages: Array) -> bool:

@@ -1,16 +1,20 @@
-"""The schemes. A new one is a file with `build` and `obstacle`, and a line in this table."""
+"""The schemes. A new one is a file that defines its `SCHEME`, and a name in this table."""
 
 from linsep.coding._errors import InputError, suggestion
-from linsep.coding._schemes import aligned, intersection, paper, repetition, rowwise, uncoded
-from linsep.coding._schemes.base import Scheme
+from linsep.coding._schemes import (
+    adaptive,
+    aligned,
+    intersection,
+    paper,
+    partial,
+    repetition,
+    rowwise,
+    uncoded,
+)
 
 SCHEMES = {
-    "aligned": Scheme(aligned.build, aligned.obstacle),
-    "paper": Scheme(paper.build, paper.obstacle),
-    "intersection": Scheme(intersection.build, intersection.obstacle),
-    "rowwise": Scheme(rowwise.build, rowwise.obstacle),
-    "repetition": Scheme(repetition.build, repetition.obstacle),
-    "uncoded": Scheme(uncoded.build, uncoded.obstacle),
+    module.SCHEME.name: module.SCHEME
+    for module in (aligned, paper, intersection, rowwise, repetition, uncoded, adaptive, partial)
 }
 
 

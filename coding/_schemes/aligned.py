@@ -20,7 +20,7 @@ from linsep.coding._core import LinearCore, Undecodable
 from linsep.coding._design import Design, Layer
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
-from linsep.coding._schemes.base import Padded, Problem, places_of, too_large
+from linsep.coding._schemes.base import Padded, Problem, Scheme, places_of, too_large
 from linsep.coding._sizes import Sizes
 
 _GRID = 2.0**20
@@ -114,3 +114,8 @@ def _dependencies(field: Field, sizes: Sizes, demand: Array, rng: np.random.Gene
         drawn[start : start + count, :, window] = vectors.reshape(count, pieces, len(window))
         start += count
     return drawn
+
+
+SCHEME = Scheme(
+    "aligned", "the aligned code", build, obstacle, lambda sizes: sizes.responders * load(sizes)
+)

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from fractions import Fraction
 
 import numpy as np
 
+from linsep.coding._code import Code
 from linsep.coding._core import Core, Undecodable
 from linsep.coding._demand import Basis, basis_of, equilibrate
 from linsep.coding._design import Design, Layer, Quorum
@@ -68,11 +69,27 @@ class Problem:
         return np.asarray((before[:, self.sizes.held :][:, :workers] > before[:, :workers]).sum(0))
 
 
-class Scheme(NamedTuple):
+@dataclass(frozen=True)
+class Scheme:
+    """All that the planner and `verify` know of a scheme."""
+
+    name: str
+    description: str
     build: Callable[[Problem, np.random.Generator], Design]
     """Draws a design, not yet checked. It may raise Undecodable."""
     obstacle: Callable[[Sizes], str | None]
     """Says why these sizes cannot be built, without allocating anything."""
+    formula: Callable[[Sizes], Fraction]
+    """R for a generic demand, where N divides K."""
+    cost: Callable[[Problem], Fraction] | None = None
+    """R for any demand, if the scheme decodes them all. Otherwise the planner may fall back."""
+    claims: Callable[[Sizes], bool] = lambda sizes: True
+    """Whether `verify` should hold it to these sizes."""
+    adjust: Callable[[Sizes], Sizes] = lambda sizes: sizes
+    """The sizes that it makes of those asked for."""
+    takes_cheapest: bool = False
+    """Whether it only fixes the storage, so that the cheapest code on that storage will do."""
+    code: type[Code] = Code
 
 
 class Padded:
@@ -113,6 +130,11 @@ class Padded:
         expand[:, 0, : self._expand.shape[1]] = self._expand
         datasets = np.arange(len(self._slots))
         return Layer(core, self._workers, datasets, self._slots, self._weights[None], expand)
+
+
+def cyclic_cost(sizes: Sizes, each: Fraction) -> Fraction:
+    """Return R under cyclic assignment, if every worker that holds a dataset sends `each`."""
+    return min(sizes.responders, sizes.datasets + sizes.held - 1) * each
 
 
 def places_of(sizes: Sizes, first: int, groups: int) -> Array:

@@ -1,4 +1,4 @@
-"""The last resort of the ladder: recover every message, and apply the demand at the master.
+"""The planner's last resort: recover every message, and apply the demand at the master.
 
 Each worker sends r combinations of d sub-messages, and row j of all replies passes one parity
 check, which fills in for any stragglers. Among such vectors, those of v adjacent groups span

@@ -16,11 +16,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from linsep.coding._bounds import theorem_2
 from linsep.coding._core import Core, Factors, LinearCore
 from linsep.coding._design import Design
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
-from linsep.coding._schemes.base import Padded, Problem, lacked, too_large
+from linsep.coding._schemes.base import Padded, Problem, Scheme, lacked, too_large
 from linsep.coding._schemes.spread import SpreadCore
 from linsep.coding._sizes import Sizes
 
@@ -68,3 +69,13 @@ def _core(field: Field, sizes: Sizes, effective: Array, used: Array) -> Core:
     factors = [Factors(np.vstack(blocks), effective[:, None, used])]
     wanted = effective[: sizes.demands, used]
     return LinearCore(field, generator[..., used], wanted, sizes.responders, factors)
+
+
+SCHEME = Scheme(
+    "intersection",
+    "the intersection code",
+    build,
+    obstacle,
+    theorem_2,
+    claims=lambda sizes: sizes.m == 1,
+)

@@ -18,12 +18,12 @@ from itertools import combinations
 
 import numpy as np
 
-from linsep.coding._bounds import workers_for_paper
+from linsep.coding._bounds import theorem_2, workers_for_paper
 from linsep.coding._core import Core, Factors, LinearCore, Undecodable, repeated
 from linsep.coding._design import Design
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
-from linsep.coding._schemes.base import Padded, Problem, lacked, places_of, too_large
+from linsep.coding._schemes.base import Padded, Problem, Scheme, lacked, places_of, too_large
 from linsep.coding._schemes.spread import SpreadCore
 from linsep.coding._sizes import Sizes
 
@@ -145,3 +145,11 @@ def _solved(field: Field, a: Array, b: Array) -> Array:
     if solution is None:
         raise Undecodable
     return solution
+
+
+def _claims(sizes: Sizes) -> bool:
+    """As in the appendix, where more demands only repeat the case of the most."""
+    return sizes.window <= sizes.widest and sizes.workers >= workers_for_paper(sizes)
+
+
+SCHEME = Scheme("paper", "the paper code", build, obstacle, theorem_2, claims=_claims)

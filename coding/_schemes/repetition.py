@@ -14,11 +14,11 @@ from fractions import Fraction
 import numpy as np
 
 from linsep.coding._core import Core, LinearCore
-from linsep.coding._demand import Basis, basis_of, messages_of
+from linsep.coding._demand import share_of
 from linsep.coding._design import Design, Layer, Quorum
 from linsep.coding._fields import Array, Field
 from linsep.coding._schemes import rowwise
-from linsep.coding._schemes.base import Problem
+from linsep.coding._schemes.base import Problem, Scheme
 from linsep.coding._sizes import Sizes
 
 
@@ -32,7 +32,7 @@ def build(problem: Problem, rng: np.random.Generator) -> Design:
         if not len(datasets):
             continue
         quorums.append(Quorum(members, sizes.m))
-        rows, expand = _share(problem, datasets)
+        rows, expand = share_of(problem.field, problem.demand[:, datasets])
         if len(rows):
             slots = np.zeros(len(datasets), int)
             layers.append(Layer(core, members, datasets, slots, rows, expand[:, :, None]))
@@ -42,8 +42,13 @@ def build(problem: Problem, rng: np.random.Generator) -> Design:
 def cost(problem: Problem) -> Fraction:
     """Return R, which follows from the rank of each team's columns of the demand."""
     sizes = problem.sizes
-    ranks = [len(_share(problem, own).rows) for own in _datasets(sizes) if len(own)]
+    columns = (problem.demand[:, own] for own in _datasets(sizes) if len(own))
+    ranks = [len(share_of(problem.field, each).rows) for each in columns]
     return Fraction(sum(sorted(ranks * sizes.held)[-sizes.responders :]), sizes.m)
+
+
+def formula(sizes: Sizes) -> Fraction:
+    return Fraction(sizes.responders * min(sizes.demands, sizes.group * sizes.held), sizes.m)
 
 
 def obstacle(sizes: Sizes) -> str | None:
@@ -61,18 +66,20 @@ def _datasets(sizes: Sizes) -> list[Array]:
     return [np.flatnonzero(team_of == team) for team in range(sizes.workers // sizes.held)]
 
 
-def _share(problem: Problem, datasets: Array) -> Basis:
-    """Return what a team sends: its part of the demand, or its messages if they are no more."""
-    share = problem.demand[:, datasets]
-    basis = basis_of(problem.field, share)
-    if len(basis.rows) >= max(2, int((share != 0).any(axis=0).sum())):
-        return messages_of(problem.field, share)
-    return basis
-
-
 def _spreading(field: Field, sizes: Sizes, rng: np.random.Generator) -> Core:
     """Return a code for one message that any m of a team's workers decode."""
     generator = np.ones((sizes.held, 1), field.dtype)
     if sizes.m > 1:
         generator = rowwise.spreading(field, sizes.m, sizes.held, rng).T
     return LinearCore(field, generator[:, None, :, None], field.eye(1), sizes.m)
+
+
+SCHEME = Scheme(
+    "repetition",
+    "the repetition code",
+    build,
+    obstacle,
+    formula,
+    cost,
+    claims=lambda sizes: sizes.workers % sizes.held == 0,
+)

@@ -9,12 +9,14 @@ and with m = 1 too, cyclic gradient coding. All rows share one small code for th
 3/2 ((0, 1, 2), (1, 2, 3), (0, 2, 3), (0, 1, 3))
 """
 
+from fractions import Fraction
+
 import numpy as np
 
 from linsep.coding._core import Core, LinearCore, Undecodable
 from linsep.coding._design import Design
 from linsep.coding._fields import Array, Field
-from linsep.coding._schemes.base import Problem, holders_of, too_large
+from linsep.coding._schemes.base import Problem, Scheme, cyclic_cost, holders_of, too_large
 from linsep.coding._sizes import Sizes
 
 _BALANCING_STEPS = 8
@@ -96,3 +98,15 @@ def _balanced(decoding: Array, holders: Array, spaces: Array) -> Array:
         np.add.at(pull, holders, spaces.swapaxes(1, 2) @ lifted)
         decoding = (inverse @ pull).T
     return decoding
+
+
+SCHEME = Scheme(
+    "rowwise",
+    "row by row",
+    build,
+    obstacle,
+    formula=lambda sizes: sizes.responders * Fraction(sizes.demands, sizes.m),
+    cost=lambda problem: cyclic_cost(
+        problem.sizes, Fraction(problem.sizes.demands, problem.sizes.m)
+    ),
+)

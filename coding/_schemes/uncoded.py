@@ -11,21 +11,12 @@ share of each independent row, or its messages themselves if those are fewer.
 
 from dataclasses import replace
 
-import numpy as np
-
-from linsep.coding._design import Design
 from linsep.coding._schemes import repetition
-from linsep.coding._schemes.base import Problem
-from linsep.coding._sizes import Sizes
 
-
-def build(problem: Problem, rng: np.random.Generator) -> Design:
-    return repetition.build(replace(problem, sizes=waiting_for_all(problem.sizes)), rng)
-
-
-def obstacle(sizes: Sizes) -> str | None:
-    return repetition.obstacle(waiting_for_all(sizes))
-
-
-def waiting_for_all(sizes: Sizes) -> Sizes:
-    return replace(sizes, responders=sizes.workers, m=1)
+SCHEME = replace(
+    repetition.SCHEME,
+    name="uncoded",
+    description="the uncoded code",
+    claims=lambda sizes: sizes.held == 1,
+    adjust=lambda sizes: replace(sizes, responders=sizes.workers, m=1),
+)

@@ -48,7 +48,7 @@ scheme = click.option(
     "--scheme",
     default="auto",
     metavar="NAME",
-    help="auto, aligned, paper, intersection, rowwise, repetition or uncoded.",
+    help="auto, adaptive, aligned, paper, intersection, rowwise, repetition, partial or uncoded.",
 )
 seed = click.option(
     "--seed", type=click.IntRange(min=0), default=0, help="Seed of every random draw."

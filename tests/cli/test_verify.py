@@ -1,11 +1,12 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from linsep._cli.main import run
 from linsep.coding import _verify
 from linsep.coding._code import Code
-from linsep.coding._schemes import SCHEMES
+from linsep.coding._schemes import SCHEMES, rowwise
 
 
 def report(capsys, *arguments, status=0):
@@ -34,7 +35,9 @@ def test_each_scheme_passes(capsys, scheme, field):
 
 
 def test_a_sample_is_seeded_and_within_the_range(capsys):
-    one, same, other = (_verify.sampled_sets("paper", range(21, 41), 1, 30, s) for s in (0, 0, 1))
+    one, same, other = (
+        _verify.sampled_sets(SCHEMES["paper"], range(21, 41), 1, 30, s) for s in (0, 0, 1)
+    )
     assert one == same != other
     assert len(set(one)) == 30
     assert all(21 <= sizes.workers <= 40 and not SCHEMES["paper"].obstacle(sizes) for sizes in one)
@@ -59,7 +62,7 @@ def test_a_wrong_value_is_a_failure(capsys, monkeypatch):
 
 
 def test_a_wrong_cost_is_a_failure(capsys, monkeypatch):
-    monkeypatch.setitem(SCHEMES, "aligned", SCHEMES["rowwise"])
+    monkeypatch.setitem(SCHEMES, "aligned", replace(SCHEMES["aligned"], build=rowwise.build))
     result = report(capsys, "--up-to", 2, "--scheme", "aligned", status=1)
     assert result["schemes"][0]["failures"][0]["reason"] == "it costs 4 instead of 2"
 

@@ -1,4 +1,4 @@
-"""Any demand and any K: the ladder, small fields, and what planning refuses."""
+"""Any demand and any K: the candidates, small fields, and what planning refuses."""
 
 import pickle
 import tracemalloc
@@ -10,9 +10,9 @@ import pytest
 from codes import PRIME, counted_cost, every_set, generic, integers, modular, replies_of
 
 import linsep
+from linsep.coding._candidates import Freedom, candidates
 from linsep.coding._check import Check, check
 from linsep.coding._fields import resolve_field
-from linsep.coding._ladder import ladder
 from linsep.coding._schemes.base import Problem
 from linsep.coding._sizes import Sizes
 
@@ -80,16 +80,16 @@ def test_a_named_scheme_warns_when_it_falls_back():
 
 @pytest.mark.parametrize("field", ["real", PRIME])
 @pytest.mark.parametrize("sizes", [(8, 8, 6, 5, 2), (13, 6, 5, 7, 1), (3, 7, 5, 3, 2)])
-def test_every_rung_decodes_a_generic_demand_at_its_stated_cost(field, sizes):
+def test_every_candidate_decodes_a_generic_demand_at_its_stated_cost(field, sizes):
     field, sizes, rng = resolve_field(field), Sizes(*sizes), np.random.default_rng(0)
     problem = Problem.of(field, sizes, field.random((sizes.demands, sizes.datasets), rng))
-    rungs = ladder(problem, any_assignment=True)
-    assert any(rung.description.startswith("recovering every message") for rung in rungs)
-    for rung in rungs:
-        design = rung.build(rng)
-        assert design.cost(sizes.responders) == rung.cost, rung.description
+    listed = candidates(problem, Freedom.ANY_ASSIGNMENT)
+    assert any(candidate.description.startswith("recovering every message") for candidate in listed)
+    for candidate in listed:
+        design = candidate.build(rng)
+        assert design.cost(sizes.responders) == candidate.cost, candidate.description
         passed = check(design, sizes.responders, 1e-6, rng)
-        assert isinstance(passed, Check), rung.description
+        assert isinstance(passed, Check), candidate.description
 
 
 @pytest.mark.parametrize("datasets", [1, 2, 5, 7, 8, 13])

@@ -9,6 +9,7 @@ from linsep._cli import options, output
 
 if TYPE_CHECKING:
     from linsep.coding._fields import Field
+    from linsep.coding._schemes.base import Scheme
     from linsep.coding._sizes import Sizes
 
 _MOST_WORKERS = 64
@@ -90,12 +91,12 @@ def command(
         raise InputError(f"--field must be a prime power or real; got {field!r}")
 
     reports, workers = [], range(first, up_to + 1)
-    for name in names:
+    for scheme in (SCHEMES[name] for name in names):
         if sample is None:
-            sets = list(parameter_sets(name, workers, group))
+            sets = list(parameter_sets(scheme, workers, group))
         else:
-            sets = sampled_sets(name, workers, group, sample, seed)
-        reports.append(report := _verify(name, sets, arithmetic, seed, random_sets))
+            sets = sampled_sets(scheme, workers, group, sample, seed)
+        reports.append(report := _verify(scheme, sets, arithmetic, seed, random_sets))
         if not as_json:
             _print(report, arithmetic.name)
     failed = any(report["failures"] for report in reports)
@@ -107,15 +108,14 @@ def command(
 
 
 def _verify(
-    scheme: str, sets: list["Sizes"], field: "Field", seed: int, random_sets: int
+    scheme: "Scheme", sets: list["Sizes"], field: "Field", seed: int, random_sets: int
 ) -> dict[str, Any]:
-    from linsep.coding._schemes import SCHEMES
     from linsep.coding._verify import verify
 
     failures, skipped, tried = [], [], 0
-    with output.progress(scheme, len(sets)) as advance:
+    with output.progress(scheme.name, len(sets)) as advance:
         for sizes in sets:
-            if obstacle := SCHEMES[scheme].obstacle(sizes):
+            if obstacle := scheme.obstacle(sizes):
                 skipped.append({**asdict(sizes), "reason": obstacle})
             elif isinstance(outcome := verify(scheme, sizes, field, seed, random_sets), str):
                 failures.append({**asdict(sizes), "reason": outcome})
@@ -123,7 +123,7 @@ def _verify(
                 tried += outcome.sets
             advance(1)
     return {
-        "scheme": scheme,
+        "scheme": scheme.name,
         "checked": len(sets) - len(skipped),
         "responder_sets": tried,
         "failures": failures,

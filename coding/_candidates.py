@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from enum import Enum, auto
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -12,15 +13,23 @@ import numpy as np
 from linsep.coding._bounds import load
 from linsep.coding._design import Design
 from linsep.coding._fields import Array
-from linsep.coding._schemes import SCHEMES, aligned, everything, repetition, rowwise
-from linsep.coding._schemes.base import Problem, too_large
+from linsep.coding._schemes import aligned, everything, repetition, rowwise, uncoded
+from linsep.coding._schemes.base import Problem, Scheme, cyclic_cost, too_large
 from linsep.coding._sizes import MAX_SIDE, Sizes
 
 _OTHER_ORDERS = 2
 _PADDINGS = 12
 
 
-class Rung(NamedTuple):
+class Freedom(Enum):
+    """How far a candidate may depart from cyclic assignment with dataset k in group k mod N."""
+
+    NONE = auto()
+    ANY_ORDER = auto()
+    ANY_ASSIGNMENT = auto()
+
+
+class Candidate(NamedTuple):
     scheme: str
     description: str
     cost: Fraction
@@ -29,39 +38,33 @@ class Rung(NamedTuple):
     """Roughly the multiplications of one try, if the planner may skip it to save time."""
 
 
-def ladder(problem: Problem, *, any_assignment: bool) -> list[Rung]:
-    """Return the rungs within the limits by cost. Of equal ones the simpler comes first."""
-    sizes, rungs = problem.sizes, []
-    if any_assignment and sizes.held == 1:
-        rungs.append(named(problem, "uncoded"))
+def candidates(problem: Problem, freedom: Freedom) -> list[Candidate]:
+    """Return those within the limits by cost. Of equal ones the simpler comes first."""
+    sizes, found = problem.sizes, []
+    if freedom is Freedom.ANY_ASSIGNMENT and sizes.held == 1:
+        found.append(as_it_is(problem, uncoded.SCHEME))
     if rowwise.obstacle(sizes) is None:
-        rungs.append(named(problem, "rowwise"))
+        found.append(whole := as_it_is(problem, rowwise.SCHEME))
         cost = _cost_by_copies(problem, problem.basis.rows, Fraction(1, sizes.m))
-        if cost < rungs[-1].cost:
+        if cost < whole.cost:
             build = partial(rowwise.build, problem, thrifty=True)
-            rungs.append(Rung("rowwise", "row by row, each from its holders alone", cost, build))
+            description = "row by row, each from its holders alone"
+            found.append(Candidate(whole.scheme, description, cost, build))
     if sizes.window > 1:
-        rungs += _aligned(problem)
-        rungs += _splits(problem)
-        rungs += _everything(problem)
-    if any_assignment and sizes.held > 1 and repetition.obstacle(sizes) is None:
-        rungs.append(named(problem, "repetition"))
-    return sorted(rungs, key=lambda rung: rung.cost)
+        found += _aligned(problem, 1 if freedom is Freedom.NONE else 1 + _OTHER_ORDERS)
+        found += _splits(problem)
+        found += _everything(problem)
+    if freedom is Freedom.ANY_ASSIGNMENT and sizes.held > 1 and not repetition.obstacle(sizes):
+        found.append(as_it_is(problem, repetition.SCHEME))
+    return sorted(found, key=lambda candidate: candidate.cost)
 
 
-def named(problem: Problem, scheme: str) -> Rung:
-    """Return a scheme as it is. Its cost orders the ladder, and may be a guess outside it."""
-    sizes, build = problem.sizes, partial(SCHEMES[scheme].build, problem)
-    if scheme in ("repetition", "uncoded"):
-        cost = repetition.cost(problem)
-    else:
-        cost = _cost(
-            sizes, Fraction(sizes.demands, sizes.m) if scheme == "rowwise" else load(sizes)
-        )
-    return Rung(scheme, "row by row" if scheme == "rowwise" else f"the {scheme} code", cost, build)
+def as_it_is(problem: Problem, scheme: Scheme) -> Candidate:
+    cost = scheme.cost(problem) if scheme.cost else scheme.formula(problem.sizes)
+    return Candidate(scheme.name, scheme.description, cost, partial(scheme.build, problem))
 
 
-def _aligned(problem: Problem) -> Iterator[Rung]:
+def _aligned(problem: Problem, orders: int) -> Iterator[Candidate]:
     """Yield the aligned code, with more and more random rows, and in other orders."""
     rank = problem.sizes.demands
     places = min(problem.sizes.group * problem.sizes.workers, MAX_SIDE)
@@ -74,7 +77,7 @@ def _aligned(problem: Problem) -> Iterator[Rung]:
     if len(fitting) > _PADDINGS:
         steps = np.geomspace(1, len(fitting), _PADDINGS).round().astype(int)
         fitting = [fitting[step - 1] for step in dict.fromkeys(steps.tolist())]
-    for order in range(1 + _OTHER_ORDERS):
+    for order in range(orders):
         for sizes in fitting:
             if order and sizes.demands == sizes.group * sizes.workers:
                 continue  # With all messages wanted, their order changes nothing.
@@ -85,7 +88,8 @@ def _aligned(problem: Problem) -> Iterator[Rung]:
                 ["the aligned code", " and ".join(changes)][: 1 + any(changes)]
             )
             build = partial(_padded, problem, sizes.demands, bool(order))
-            yield Rung("aligned", description, _cost(sizes, load(sizes)), build, _work(sizes))
+            cost = cyclic_cost(sizes, load(sizes))
+            yield Candidate(aligned.SCHEME.name, description, cost, build, _work(sizes))
 
 
 def _padded(problem: Problem, demands: int, shuffled: bool, rng: np.random.Generator) -> Design:
@@ -94,7 +98,7 @@ def _padded(problem: Problem, demands: int, shuffled: bool, rng: np.random.Gener
     return problem.cyclic([aligned.layer(problem, demands, rng)])
 
 
-def _splits(problem: Problem) -> Iterator[Rung]:
+def _splits(problem: Problem) -> Iterator[Candidate]:
     """Yield codes for groups of rows. Sparse rows are the least generic, so they go alone first."""
     sizes, rank = problem.sizes, problem.sizes.demands
     order = np.argsort(-np.count_nonzero(problem.basis.rows, axis=1), kind="stable")
@@ -109,7 +113,8 @@ def _splits(problem: Problem) -> Iterator[Rung]:
         if not _too_wide(sizes, total, pieces):
             description = f"the rows in {groups + alone} groups that are coded apart"
             build = partial(_split, problem, np.split(order, size * np.arange(1, groups + 1)))
-            yield Rung("aligned", description, _cost(sizes, total), build, groups * _work(part))
+            cost = cyclic_cost(sizes, total)
+            yield Candidate(aligned.SCHEME.name, description, cost, build, groups * _work(part))
 
 
 def _split(problem: Problem, parts: list[np.ndarray], rng: np.random.Generator) -> Design:
@@ -121,19 +126,14 @@ def _split(problem: Problem, parts: list[np.ndarray], rng: np.random.Generator) 
     return problem.cyclic(layers)
 
 
-def _everything(problem: Problem) -> Iterator[Rung]:
+def _everything(problem: Problem) -> Iterator[Candidate]:
     sizes = problem.sizes
     for each in everything.loads(sizes, problem.field):
         if not _too_wide(sizes, each * sizes.group, each.denominator):
             spare = ", with spare rows" * (each * sizes.responders > sizes.workers)
             cost = _cost_by_copies(problem, everything.weights(problem), each)
             build = partial(everything.build, problem, each)
-            yield Rung("aligned", f"recovering every message{spare}", cost, build)
-
-
-def _cost(sizes: Sizes, each: Fraction) -> Fraction:
-    """Return R if every worker that holds a dataset sends `each`."""
-    return min(sizes.responders, sizes.datasets + sizes.held - 1) * each
+            yield Candidate(aligned.SCHEME.name, f"recovering every message{spare}", cost, build)
 
 
 def _cost_by_copies(problem: Problem, weights: Array, each: Fraction) -> Fraction:
