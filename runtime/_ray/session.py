@@ -11,7 +11,7 @@ from typing import Literal
 import ray
 
 from linsep.coding._errors import InputError
-from linsep.runtime._ray import join, local, patches
+from linsep.runtime._ray import forks, join, local, patches
 
 Kind = Literal["private", "joined", "caller's"]
 
@@ -68,6 +68,8 @@ _session: _Session | None = None
 def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Kind]:
     """Be connected to Ray: the one in use, else `address`, else RAY_ADDRESS, else a private one."""
     global _session
+    forks.require_own_process()
+    forks.protect_children()
     with _lock:
         if ray.is_initialized():
             _check_same_cluster(address)
@@ -82,8 +84,8 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
     try:
         yield "caller's" if session is None else "joined" if session.address else "private"
     finally:
-        with _lock:
-            if session:
+        if session and not forks.is_forked_child():
+            with _lock:
                 session.users -= 1
                 if not session.users:
                     if _session is session:
