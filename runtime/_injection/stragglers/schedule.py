@@ -126,6 +126,9 @@ class Faults:
     def __bool__(self) -> bool:
         return any(self._workers)
 
+    def __len__(self) -> int:
+        return len(self._workers)
+
     def __getitem__(self, worker: int) -> WorkerFaults:
         return self._workers[worker]
 
