@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Literal
 
@@ -10,6 +10,7 @@ Mark = Literal[".", ","]
 """A decimal mark."""
 
 COMMENT = re.compile(r" *#+( (?!of )|\n|$)")  # "# of rooms" is a name.
+DECIMAL = "--decimal point or --decimal comma"
 MIDNIGHT = " 00:00:00"
 """What typed formats add to a date, and text does not."""
 
@@ -37,9 +38,10 @@ _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 
 
 def _number(mark: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"\d++|[1-9]\d{{0,2}}(?:[{grouping}{_SPACERS}]\d{{3}})+"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping}{_SPACERS}]\d{{3}})+"
     point = r"\.\d*+" if mark == "." else r",\d++"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:{point})?|[{mark}]\d++)(?:[eE][+-]?\d{{1,4}})?")
+    plain = rf"(?:\d++(?:{point})?|[{mark}]\d++)(?:[eE][+-]?\d{{1,4}})?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped}(?:{point})?)")
 
 
 _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
@@ -60,13 +62,6 @@ def spellings(cell: str) -> dict[Mark, str]:
     return found
 
 
-def proofs(cells: Iterable[str]) -> Iterator[Mark]:
-    """Yield the mark of each cell that is a number under only one, as 1,5 and 1,234.0 are."""
-    for cell in cells:
-        if len(found := spellings(cell)) == 1:
-            yield from found
-
-
 def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
     """Return the cell's value, or raise ValueError with the problem and the way out."""
     found = spellings(cell)
@@ -82,7 +77,7 @@ def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
         whole, decimal = sorted(found.values(), key=len)
         raise ValueError(
             f"{cell!r} may be {whole} or {decimal}; write {whole} for the first "
-            f"or {cell}0 for the second"
+            f"or {cell}0 for the second, or give {DECIMAL}"
         )
     text = found[mark] if mark in found else next(iter(found.values()))
     if _NOT_FINITE.fullmatch(text):

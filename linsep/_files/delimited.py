@@ -14,7 +14,9 @@ import numpy as np
 
 from linsep._files import source
 from linsep._files.cells import COMMENT, is_name, is_number, key
+from linsep._files.conventions import stated
 from linsep._files.layout import Layout, find_layout, gather, take_head
+from linsep._files.marks import Form
 from linsep._files.rows import Expected, Row
 from linsep._files.table import Table, exact_limit
 from linsep._files.text import decoded
@@ -22,6 +24,7 @@ from linsep.coding._errors import InputError, LinsepWarning
 
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2000
+_FORMS: dict[str, Form] = {",": "commas", ";": "semicolons"}
 _AS_ARRAY = "split it, or save it as .npy"
 _HINT = re.compile(r'"?sep ?= ?([^\w"])"?[,;\t ]*\n?', re.IGNORECASE)
 _WRAPPING = "```", "\x1a"  # A Markdown fence, and the end of a file on DOS.
@@ -50,9 +53,7 @@ def read_delimited(path: Path, file: BinaryIO, expected: Expected, exact: bool) 
             return table
         rest = _rows(path, text, separator, head[-1].line)
         next(rest)
-        return gather(
-            path, layout, chain(layout.data, rest), "semicolons" if separator == ";" else "text"
-        )
+        return gather(path, layout, chain(layout.data, rest), _FORMS.get(separator, "text"))
 
 
 def _lines(text: TextIO, start: int = 1) -> Iterator[tuple[int, str]]:
@@ -114,7 +115,15 @@ def _separator(sample: list[str], keys: Collection[str]) -> str:
             return 0
         return sum(len(number) + 1 for _, numbers in found for number in numbers)
 
+    def names(separator: str) -> int:
+        rows = (row for line in sample if len(row := _split(line, separator)) > 1)
+        return max((sum(key(c) in keys and is_name(c) for c in row) for row in rows), default=0)
+
     merits = {s: merit(s) for s in "\t;,| " if any(s in line.strip() for line in sample)}
+    # A header with the names that were asked for outweighs whatever the cells below it hold.
+    found = {s: names(s) for s in merits if s != " "} if keys else {}
+    if (most := max(found.values(), default=0)) and [*found.values()].count(most) == 1:
+        return max(found, key=found.__getitem__)
     best = max(merits, key=merits.__getitem__, default=",")
     if best != " " and merits.get(best):
         return best
@@ -177,7 +186,7 @@ def _read_clean(
     path: Path, text: TextIO, layout: Layout, separator: str, exact: bool
 ) -> Table | None:
     """Read plain finite numbers with NumPy's parser. None leaves the file to the general path."""
-    if separator == ";":  # There, 1.234 may be a thousand and more.
+    if separator == ";" or stated().decimal == ",":  # 1.234 may be a thousand and more.
         return None
     numbers = array("q")
 

@@ -14,9 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from linsep._files.cells import counts_from, is_name, is_number, key, listed
+from linsep._files.conventions import stated
+from linsep._files.marks import Form
 from linsep._files.numeric_headers import check_first_row, is_numeric_header, named_row
 from linsep._files.rows import Expected, Row, recurs, usual_width
-from linsep._files.table import TEXT, Form, Table
+from linsep._files.table import TEXT, Table
 from linsep.coding._errors import InputError, LinsepWarning
 
 _HEAD_ROWS = 200
@@ -109,7 +111,7 @@ def gather(path: Path, layout: Layout, rows: Iterable[Row], form: Form) -> Table
     if header is not None and not all(header):
         kept = [c for c in range(width) if header[c] or any(grid[:, c])]
         header, grid, places = tuple(header[c] for c in kept), grid[:, kept], [c + 1 for c in kept]
-    return Table(path, header, grid, lines, places, form)
+    return Table(path, header, grid, lines, places, form, decimal=stated().decimal)
 
 
 def _regrouped(row: Row) -> Row:
@@ -224,7 +226,7 @@ def _no_numbers(path: Path, head: list[Row], expected: Expected) -> InputError:
 
 def _ragged(path: Path, row: Row, width: int, form: Form) -> InputError:
     way_out = "correct the row, or delete it if it is not data"
-    if {width, row.width} == {1, 2} and form == "text":
+    if {width, row.width} == {1, 2} and form == "commas":
         way_out += "; for one column with decimal commas, add a first line sep=;"
     return InputError(
         f"{path}, line {row.line}, column {min(row.width, width) + 1}: the row has {row.width} "

@@ -1,26 +1,24 @@
 """The cells of a file below its header, and their conversion to numbers."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cached_property
-from itertools import chain
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linsep._files import cells as spelling
-from linsep._files.cells import Mark, key, listed
+from linsep._files import marks
+from linsep._files.cells import Mark, key, listed, shown
+from linsep._files.marks import Form, containing
 from linsep._files.source import within_memory
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 
 TEXT = np.dtypes.StringDType()
-_SAMPLE_CELLS = 5000
-
-Form = Literal["text", "semicolons", "typed"]
-"""typed: a workbook or Parquet, whose numbers say nothing about the decimal mark of its text."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +38,10 @@ class Table:
     """Row labels or a saved index, once they are taken out of the cells."""
     indexed: int = 0
     """How many of the first columns the file itself declares to be an index."""
+    decimal: Mark | None = None
+    """The decimal mark, if the user stated it."""
+    numeric: Sequence[int] = ()
+    """The columns that the caller reads as numbers, if it asks for them one at a time."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -59,7 +61,7 @@ class Table:
         if not found:
             has = f"its columns are {listed(self.names)}" if self.header else "add a header line"
             if self.header and (near := get_close_matches(key(name), self._positions, 1, 0.8)):
-                has = f"did you mean {spelling.shown(self.names[self._positions[near[0]][0]])}?"
+                has = f"did you mean {shown(self.names[self._positions[near[0]][0]])}?"
             raise InputError(f"{self.path} has no column {name!r}; {has}")
         return found[0]
 
@@ -85,9 +87,12 @@ class Table:
         return values
 
     def error(self, row: int, column: int, problem: str) -> InputError:
-        name = f" ({spelling.shown(self.header[column])})" if self.header else ""
+        name = f" ({shown(self.header[column])})" if self.header else ""
         place = f"{self.line_of(row)}, column {self.places[column]}{name}"
         return InputError(f"{self.path}, {place}: {problem}")
+
+    def warn(self, row: int, column: int, problem: str) -> None:
+        warnings.warn(str(self.error(row, column, problem)), LinsepWarning, stacklevel=1)
 
     def line_of(self, row: int) -> str:
         """Say where in the file a row stood."""
@@ -124,37 +129,35 @@ class Table:
             positions.setdefault(key(name).replace("_", ""), []).append(column)
         return positions
 
-    @cached_property
-    def _file_mark(self) -> Mark | None:
-        return _mark(self.cells, self.form)
-
-    @cached_property
-    def _usual_mark(self) -> Mark | None:
-        """The mark of the first rows, if several numbers show it and none shows the other."""
-        top = self.cells[: 1 + _SAMPLE_CELLS // self.cells.shape[1]]
-        marks = list(spelling.proofs(set(top.ravel().tolist())))
-        return marks[0] if len(marks) > 2 and len(set(marks)) == 1 else None
-
-    def _mark_of(self, cells: NDArray[Any]) -> Mark | None:
-        if self.form == "semicolons":
-            return self._file_mark
-        # Here a stray "1,2" in some other column must not turn 1.234 into 1234.
-        own = _mark(cells, self.form)
-        if self.form == "typed" or cells.size == self.cells.size:
-            return own
-        shows_none = not any(spelling.proofs(chain(*(_containing(cells, m) for m in ".,"))))
-        return (shows_none and self._usual_mark) or own
+    def _marks(self, cells: NDArray[Any], columns: Sequence[int]) -> list[Mark | None]:
+        """Return the decimal mark of each column, and warn where one is in doubt."""
+        if self.decimal:
+            return [self.decimal] * len(columns)
+        others = cache(lambda: marks.shown_by(self.cells[:, [*self.numeric, *columns]]))
+        dotted = (np.strings.find(cells, ".") >= 0).any(axis=0)
+        with_commas = (np.strings.find(cells, ",") >= 0).any(axis=0)
+        found: list[Mark | None] = ["," if comma else "." for comma in with_commas]
+        doubts = []
+        for n in np.flatnonzero(marks.may_need_one(cells) | (dotted & with_commas)):
+            found[n], doubt = marks.reading(cells[:, n], self.form, others)
+            if doubt:
+                doubts.append((n, doubt))
+        for n, cell in doubts[:1]:
+            value = spelling.parse(cell, found[n], exact=False)
+            problem = f"{cell!r} is read as {value:g}; say what it means with {spelling.DECIMAL}"
+            self.warn(int(np.argmax(cells[:, n] == cell)), columns[n], problem)
+        return found
 
     def _parse(self, cells: NDArray[Any], columns: Sequence[int], exact: bool) -> NDArray[Any]:
-        mark = self._mark_of(cells)
-        if (values := _cast(cells, mark, exact)) is not None:
+        found = self._marks(cells, columns)
+        if (values := _cast(cells, found, exact)) is not None:
             return values
         values = np.empty(cells.size, object if exact else np.float64)
         for n, cell in enumerate(cells.reshape(-1)):
+            row, column = divmod(n, len(columns))
             try:
-                values[n] = spelling.parse(cell, mark, exact)
+                values[n] = spelling.parse(cell, found[column], exact)
             except ValueError as error:
-                row, column = divmod(n, len(columns))
                 raise self.error(row, columns[column], str(error)) from None
         return values.reshape(cells.shape)
 
@@ -164,32 +167,16 @@ def exact_limit(values: NDArray[Any]) -> int:
     return 1 << (np.finfo(values.dtype if values.dtype.kind == "f" else np.float64).nmant + 1)
 
 
-def _containing(cells: NDArray[Any], character: str) -> NDArray[Any]:
-    return cells[np.strings.find(cells, character) >= 0]
-
-
-def _mark(cells: NDArray[Any], form: Form) -> Mark | None:
-    """Return the decimal mark that settles 1,234 and 1.234, if the other numbers show one."""
-    commas = _containing(cells, ",")
-    if form != "semicolons" and not any(map(spelling.is_number, commas)):
-        return "."
-    if form == "typed":
-        return None
-    points = _containing(cells, ".")
-    proofs = spelling.proofs(chain(commas, points))
-    if len(commas) and len(points):
-        marks = set(proofs)
-        return marks.pop() if len(marks) == 1 else None
-    return next(proofs, None if len(commas) + len(points) else ".")
-
-
-def _cast(cells: NDArray[Any], mark: Mark | None, exact: bool) -> NDArray[Any] | None:
+def _cast(cells: NDArray[Any], found: list[Mark | None], exact: bool) -> NDArray[Any] | None:
     """Convert plainly written numbers all at once. None leaves the cells to `parse`."""
-    # Python would read 1_2 as 12, and 1.234 with a decimal point whatever the file's mark.
-    if len(_containing(cells, "_")) or (mark != "." and len(_containing(cells, "."))):
+    # Python would read 1_2 as 12, and 1.234 with a decimal point whatever the column's mark.
+    commas = np.array([mark == "," for mark in found])
+    if None in found or len(containing(cells, "_")):
+        return None
+    if (commas & (np.strings.find(cells, ".") >= 0)).any():
         return None
     try:
-        plain = np.strings.replace(cells, ",", ".") if mark == "," else cells
+        plain = np.strings.replace(cells, ",", ".", commas.astype(int)) if commas.any() else cells
         with np.errstate(over="ignore"):
             values = plain.astype(np.int64 if exact else np.float64)
     except (ValueError, OverflowError):

@@ -14,7 +14,6 @@ from linsep._files import (
     read_datasets,
     read_demand,
     read_table,
-    read_trace,
 )
 
 FILES = [Path("shards/part1.csv"), Path("shards/part2.npy"), Path("shards/part10.csv")]
@@ -193,21 +192,6 @@ def test_a_table_s_columns(save):
         table.find("mas kg")
 
 
-def test_a_comma_in_another_column_does_not_make_thousands(save):
-    assert read_table(save('tags,x\n"1,2",1.234\n')).numbers("x").tolist() == [1.234]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "x\tprice\n0,5\t950\n1,5\t1.200\n2,5\t2.350",
-        'x,price\n0.5,950\n1.5,"1,200"\n2.5,"2,350"',
-    ],
-)
-def test_other_columns_show_what_marks_thousands(save, text):
-    assert read_table(save(text)).numbers("price").tolist() == [950, 1200, 2350]
-
-
 @pytest.mark.parametrize("separator", ",;\t")
 @pytest.mark.parametrize("title", [[], [["Survey of 2024"]], [["Rate", "1000"], ["By", "Al"]]])
 @pytest.mark.parametrize(
@@ -242,24 +226,3 @@ def test_a_model_s_numbered_columns_are_found_in_its_training_table(save, header
 
 def test_a_target_s_position_does_not_make_a_header_of_the_first_row(save):
     assert read_table(save("5,2,7\n1,3,4\n8,9,6"), ["2"]).numbers("2").tolist() == [7, 4, 6]
-
-
-def test_a_trace_in_any_order_and_case(save):
-    text = "Seconds, host ,WORKER,round\n4,b,2,8\n1,a,1,7\ninf,a,1,8\n2,b,2,7\n"
-    assert read_trace(save(text)).tolist() == [[1, 2], [np.inf, 4]]
-
-
-@pytest.mark.parametrize(
-    ("rows", "cause"),
-    [
-        ("0,0,1\n0,1,1\n1,1,1", "no row for round 1, worker 0"),
-        ("0,0,1\n0,1,1\n1,0,1", "no row for round 1, worker 1"),
-        ("0,0,1\n0,1,1\n0,0,2", "line 4.*as on line 2"),
-        ("0,0,-1", "line 2, column 3"),
-        ("0,0,nan", "line 2, column 3"),
-        ("0,0.5,1", "line 2, column 2"),
-    ],
-)
-def test_a_trace_with_a_fault(save, rows, cause):
-    with pytest.raises(InputError, match=cause):
-        read_trace(save("round,worker,seconds\n" + rows))
