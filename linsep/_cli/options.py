@@ -77,3 +77,36 @@ tolerance = click.option(
     metavar="ERROR",
     help="Over the reals, the largest estimated relative error of a result.",
 )
+
+
+def reading(command: Command) -> Command:
+    """Add --encoding and --decimal. They hold for every table that the command reads."""
+    encoding = click.option(
+        "--encoding",
+        metavar="NAME",
+        callback=_state,
+        expose_value=False,
+        help="Encoding of the text files that have no byte-order mark, such as cp1251.  "
+        "[default: UTF-8, or else a guess, with a warning where it matters]",
+    )
+    decimal = click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"], case_sensitive=False),
+        callback=_state,
+        expose_value=False,
+        help="The decimal mark, which settles cells such as 1,234.  [default: each column's own]",
+    )
+    return encoding(decimal(command))
+
+
+def _state(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
+    if value is None or ctx.resilient_parsing:
+        return
+    from linsep._files.conventions import check_encoding, stated, stating
+
+    if param.name == "encoding":
+        conventions = stated()._replace(encoding=check_encoding(value))
+    else:
+        conventions = stated()._replace(decimal="." if value == "point" else ",")
+    # The root is closed even if a later argument of this command is refused.
+    ctx.find_root().with_resource(stating(conventions))

@@ -19,7 +19,7 @@ from linsep._files.layout import Layout, find_layout, gather, take_head
 from linsep._files.marks import Form
 from linsep._files.rows import Expected, Row
 from linsep._files.table import Table, exact_limit
-from linsep._files.text import decoded
+from linsep._files.text import decoded, encoding_of
 from linsep.coding._errors import InputError, LinsepWarning
 
 _SAMPLE_LINES = 200
@@ -37,7 +37,7 @@ _HARDLY_TWO_NUMBERS = re.compile(r"[-−]0,.*|.*,0\d.*|[-+−]?\d{1,3},\d{7,}.*"
 def read_delimited(path: Path, file: BinaryIO, expected: Expected, exact: bool) -> Table:
     size = source.size_of(file)
     source.check_size(path, size, source.MAX_TEXT_BYTES, "text", _AS_ARRAY)
-    with decoded(path, file, expected.keys) as text:
+    with decoded(path, file, encoding_of(path, file, expected.keys).name) as text:
         hint = _HINT.fullmatch(text.readline(100))
         sample = [line[:_SAMPLE_CHARACTERS] for _, line in islice(_lines(text), _SAMPLE_LINES)]
         separator = hint[1] if hint else _separator(sample, expected.keys)

@@ -2,14 +2,16 @@
 
 import codecs
 import io
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, NamedTuple, TextIO
 
 from linsep._files import source
-from linsep._files.cells import key
-from linsep.coding._errors import InputError
+from linsep._files.cells import key, shown
+from linsep._files.conventions import stated
+from linsep.coding._errors import InputError, LinsepWarning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,52 +24,103 @@ _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1258), 932, 949
 _SAMPLE_BYTES = 2**16
 
 
+class Encoding(NamedTuple):
+    name: str
+    guessed: bool = False
+
+
 def read_text(path: source.PathLike) -> str:
-    """Return a small text file, such as an experiment, with plain line ends."""
+    """Return a small text file, such as an experiment, with plain line ends.
+
+    If it is valid UTF-8 it is read so, whatever encoding the user stated for the tables.
+    """
     path = Path(path)
     with source.opened(path) as file:
         source.check_size(path, source.size_of(file), source.MAX_SETTINGS_BYTES, "settings")
-        with decoded(path, file) as text:
-            return text.read()
+        encoding = _marked(file) or _unmarked(path, file, ())
+        if encoding.guessed and (given := stated().encoding):
+            encoding = Encoding(given)
+        with decoded(path, file, encoding.name) as text:
+            content = text.read()
+    if encoding.guessed:
+        warn_of_guess(path, encoding.name, content.split(), "save it as UTF-8")
+    return content
+
+
+def encoding_of(path: Path, file: BinaryIO, expected: Collection[str]) -> Encoding:
+    """Return a table's encoding. Names that are `expected` in it help to tell its code page."""
+    if marked := _marked(file):
+        return marked
+    if not (given := stated().encoding):
+        return _unmarked(path, file, expected)
+    sample = file.read(_SAMPLE_BYTES)
+    file.seek(0)
+    if not given.startswith("utf") and not sample.isascii() and _not_utf8(file) is None:
+        message = f"{path} is read as {given}, as --encoding says, but it looks like UTF-8"
+        warnings.warn(message, LinsepWarning, stacklevel=2)
+    return Encoding(given)
+
+
+def warn_of_guess(
+    path: Path, guess: str, texts: Iterable[str], way_out: str = "name it with --encoding"
+) -> None:
+    """Speak up if any of these texts depends on the encoding that was guessed."""
+    if example := next((text for text in texts if not text.isascii()), None):
+        message = (
+            f"{path} is not UTF-8; its encoding was guessed to be {guess}, which gives "
+            f"{shown(example)}; {way_out}"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=2)
 
 
 @contextmanager
-def decoded(path: Path, file: BinaryIO, expected: Collection[str] = ()) -> Iterator[TextIO]:
-    """Yield the file as text. Names that are `expected` in it help to tell its code page."""
-    encoding = _encoding(path, file, expected)
+def decoded(path: Path, file: BinaryIO, encoding: str) -> Iterator[TextIO]:
     file.seek(0)
     with io.TextIOWrapper(file, encoding) as text:
         try:
             yield text
         except UnicodeError:
-            text.seek(0)
-            text.reconfigure(errors="replace")
-            line = next((n for n, line in enumerate(text, 1) if "\ufffd" in line), 1)
-            problem = f"not valid {encoding} text; retype the line, and save the file as UTF-8"
-            raise InputError(f"{path}, line {line}: {problem}") from None
+            line = 1
+            with suppress(UnicodeError):  # Some codecs cannot replace what is wrong.
+                text.seek(0)
+                text.reconfigure(errors="replace")
+                line = next((n for n, line in enumerate(text, 1) if "\ufffd" in line), 1)
+            raise InputError(
+                f"{path}, line {line}: not valid {encoding} text; retype the line and save the "
+                "file as UTF-8, or name its encoding with --encoding"
+            ) from None
 
 
-def _encoding(path: Path, file: BinaryIO, expected: Collection[str]) -> str:
+def _marked(file: BinaryIO) -> Encoding | None:
+    start = file.read(4)
+    file.seek(0)
+    return next((Encoding(name) for mark, name in _MARKS if start.startswith(mark)), None)
+
+
+def _unmarked(path: Path, file: BinaryIO, expected: Collection[str]) -> Encoding:
     start = file.read(_SAMPLE_BYTES)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
     if 0 in start:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if abs(even - odd) > len(start) / 4:
-            return "utf-16-le" if odd > even else "utf-16-be"
+            return Encoding("utf-16-le" if odd > even else "utf-16-be")
         raise InputError(f"{path} is not text; save it as CSV, .npy, .npz, .xlsx or Parquet")
+    file.seek(0)
+    sample = _not_utf8(file)
+    name = "utf-8" if sample is None else _code_page(sample, expected)
+    return Encoding(name, guessed=name != "utf-8")
 
+
+def _not_utf8(file: BinaryIO) -> bytes | None:
+    """Return the lines around the first bytes that are not UTF-8, if there are any."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    block = start
+    block = b""
     try:
-        while block:
-            decoder.decode(block)
-            block = file.read(_SAMPLE_BYTES)
+        while following := file.read(_SAMPLE_BYTES):
+            decoder.decode(block := following)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return _code_page((block or start) + file.readline(_SAMPLE_BYTES), expected)
-    return "utf-8"
+        return block + file.readline(_SAMPLE_BYTES)
+    return None
 
 
 def _code_page(sample: bytes, expected: Collection[str]) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import random
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -82,7 +83,8 @@ def test_encodings(save, encoding):
     text = "Größe;Café;€\r\n1,5;–2;3\r\n4;0,25;6\r\n"
     path = save(text.encode(encoding))
     assert read_dataset(path).tolist() == VALUES
-    assert read_text(path) == text.replace("\r", "")
+    with pytest.warns(LinsepWarning, match="cp1252") if encoding == "cp1252" else nullcontext():
+        assert read_text(path) == text.replace("\r", "")
 
 
 def test_a_byte_order_mark_does_not_turn_the_first_row_into_a_header(save):
@@ -91,7 +93,8 @@ def test_a_byte_order_mark_does_not_turn_the_first_row_into_a_header(save):
 
 def test_a_code_page_is_told_from_the_words(save):
     text = 'title = "Результаты первого эксперимента на кластере"\n'
-    assert read_text(save(text.encode("cp1251"))) == text
+    with pytest.warns(LinsepWarning, match="guessed to be cp1251"):
+        assert read_text(save(text.encode("cp1251"))) == text
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=_FILE)
 @click.argument("table", type=_FILE)
+@options.reading
 @options.as_json
 def command(model_file: Path, table: Path, as_json: bool) -> None:
     """Apply a model that `linsep train` saved to the rows of a table.

@@ -105,6 +105,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     is_flag=True,
     help="Workers read their own files, from the same paths, so the data need not fit here.",
 )
+@options.reading
 @options.as_json
 def command(
     data: tuple[Path, ...],

@@ -59,6 +59,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @options.stragglers
 @options.timeout
 @options.address
+@options.reading
 @options.as_json
 def command(
     table: Path,
