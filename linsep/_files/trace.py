@@ -1,36 +1,118 @@
-"""Traces: the seconds of each worker in each round."""
+"""Traces: the seconds of each worker in each round.
+
+Any table with the columns round, worker and seconds is one. The header says what else is known:
+`Pool.save_trace` adds a column for each further field of `Trace`.
+"""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep._files.cells import is_missing, is_number, shown
+from linsep._files.cells import is_missing, is_number, key, shown
 from linsep._files.reader import read_table
 from linsep._files.source import PathLike, within_memory
 from linsep._files.table import TEXT, Table
+from linsep._files.writing import write_atomically
 from linsep.coding._errors import InputError
 
+Times = NDArray[np.float64]
+
 _COLUMNS = "round", "worker", "seconds"
+_MEASURES = "datasets", "computing", "longest", "job_datasets"
+_STALLED_CALL = 3
+"""A call this many times as long as usual is taken to have been stalled, not to be more work."""
 
 
-def read_trace(path: PathLike) -> NDArray[np.float64]:
-    """Return seconds by round and worker, both in rising order. Infinity stands for a crash.
+class Trace(NamedTuple):
+    """Rounds by workers, both in rising order. What the file does not give is 0."""
 
-    Workers may have names, such as their hosts'. They go in natural order: node2 before node10.
-    """
+    seconds: Times
+    """Infinity stands for a crash."""
+    at_least: NDArray[np.bool_]
+    """Where the worker gave no reply, so that `seconds` is a lower bound."""
+    datasets: Times
+    """How many datasets it finished in those seconds."""
+    computing: Times
+    """The part of the seconds that those took."""
+    longest: Times
+    """The seconds of the longest of them."""
+    job_datasets: int
+    """How many datasets the job had."""
+
+    def split(self) -> tuple[Times, Times]:
+        """Return each turn's delay and seconds per dataset. More datasets multiply only the second.
+
+        Where one is not known, the worker's median stands in, unless the bound rules that out.
+        """
+        worked = self.datasets > 0
+        others = (self.computing - self.longest) / np.maximum(self.datasets - 1, 1)
+        usual = np.maximum(_medians(self.longest, worked), others)
+        stalled = np.where(self.longest > _STALLED_CALL * usual, self.longest - usual, 0.0)
+        per_dataset = (self.computing - stalled) / np.maximum(self.datasets, 1)
+        per_dataset = np.where(worked, per_dataset, _medians(per_dataset, worked))
+        # Without a reply, it may have been nearly through one more dataset.
+        delay = np.maximum(self.seconds - (self.datasets + self.at_least) * per_dataset, 0.0)
+        usual = _medians(delay, np.isfinite(delay) & (~self.at_least | (self.seconds > 0)))
+        return np.where(self.at_least, np.maximum(delay, usual), delay), per_dataset
+
+    def completed(self) -> Times:
+        """Return `seconds`, with an estimate of the whole turn in place of each lower bound."""
+        if not self.at_least.any():
+            return self.seconds
+        delay, per_dataset = self.split()
+        whole = delay + _medians(self.datasets, ~self.at_least) * per_dataset
+        return np.where(self.at_least, np.maximum(self.seconds, whole), self.seconds)
+
+
+def read_trace(path: PathLike) -> Times:
+    """Return the seconds to replay, by round and worker."""
+    return read_whole_trace(path).completed()
+
+
+def read_whole_trace(path: PathLike) -> Trace:
+    """Workers may have names, such as their hosts', and go in natural order: gpu2 before gpu10."""
     with within_memory(path):
-        return _by_round_and_worker(read_table(path, _COLUMNS))
+        table = read_table(path, _COLUMNS)
+        rows = _rows_by_round_and_worker(table)
+        names = set(map(key, table.names))
+        at_least = _marks(table) if "at_least" in names else np.zeros(len(table), bool)
+        measured = names.issuperset(_MEASURES)
+        datasets, computing, longest, job_datasets = (
+            _amounts(table, name, finite=True)[rows] if measured else np.zeros(rows.shape)
+            for name in _MEASURES
+        )
+        seconds = _amounts(table, "seconds", finite=False)[rows]
+        return Trace(seconds, at_least[rows], datasets, computing, longest, int(job_datasets.max()))
 
 
-def _by_round_and_worker(table: Table) -> NDArray[np.float64]:
+def write_trace(
+    path: PathLike, rows: Iterable[tuple[int, int, float, bool, int, float, float, int]]
+) -> None:
+    """Write rows of round, worker and the fields of `Trace` as CSV."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*_COLUMNS, "at_least", *_MEASURES])
+    writer.writerows([f"{x:.6f}" if isinstance(x, float) else int(x) for x in row] for row in rows)
+    with write_atomically(path) as file:
+        file.write(text.getvalue().encode())
+
+
+def _medians(values: Times, known: NDArray[np.bool_]) -> Times:
+    """Return each worker's median of the known values, or else that of all workers."""
+    overall = np.median(values[known]) if known.any() else 0.0
+    columns = zip(values.T, known.T, strict=True)
+    return np.array([np.median(own[good]) if good.any() else overall for own, good in columns])
+
+
+def _rows_by_round_and_worker(table: Table) -> NDArray[np.intp]:
     if table.header is None and len(table.names) == len(_COLUMNS):
         raise InputError(f"{table.path} has no header; add a first line round,worker,seconds")
     rounds, round_of = np.unique(_whole(table, "round"), return_inverse=True)
     workers, worker_of = _workers(table)
-    column = table.find("seconds")
-    seconds = table.matrix([column])[:, 0]
-    if not (good := seconds >= 0).all():
-        row = int(good.argmin())
-        raise table.error(row, column, f"a time must be 0 or more, got {seconds[row]:g}")
 
     # Sorting finds gaps and repeats without a table of rounds by workers, which could be huge.
     slots = round_of * len(workers) + worker_of
@@ -46,7 +128,7 @@ def _by_round_and_worker(table: Table) -> NDArray[np.float64]:
             f"{table.path} has no row for round {rounds[round]:.0f}, worker "
             f"{workers[worker]}; add one, with 0 for no delay or inf for a crash"
         )
-    return seconds[order].reshape(len(rounds), len(workers))
+    return order.reshape(len(rounds), len(workers))
 
 
 def _workers(table: Table) -> tuple[list[str], NDArray[np.intp]]:
@@ -72,3 +154,21 @@ def _whole(table: Table, name: str) -> NDArray[np.float64]:
         problem = f"a {name} must be a whole number, 0 or more, got {values[row]:g}"
         raise table.error(row, table.find(name), problem)
     return values
+
+
+def _amounts(table: Table, name: str, *, finite: bool) -> Times:
+    column = table.find(name)
+    values: Times = table.matrix([column], finite=finite)[:, 0]
+    if not (good := values >= 0).all():
+        row = int(good.argmin())
+        raise table.error(row, column, f"{name} must be 0 or more, got {values[row]:g}")
+    return values
+
+
+def _marks(table: Table) -> NDArray[np.bool_]:
+    values = table.numbers("at_least")
+    if (bad := (values != 0) & (values != 1)).any():
+        row = int(bad.argmax())
+        problem = f"at_least must be 0 or 1, got {values[row]:g}"
+        raise table.error(row, table.find("at_least"), problem)
+    return values.astype(bool)

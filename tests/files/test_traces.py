@@ -5,6 +5,7 @@ import pytest
 
 from linsep import InputError
 from linsep._files import read_trace
+from linsep._files.trace import read_whole_trace, write_trace
 
 
 def test_a_trace_in_any_order_and_case(save):
@@ -46,3 +47,29 @@ def test_a_column_that_is_not_used_decides_nothing(save, separator, gpus):
 def test_a_trace_with_a_fault(save, rows, cause):
     with pytest.raises(InputError, match=cause):
         read_trace(save("round,worker,seconds\n" + rows))
+
+
+def test_lower_bounds_give_way_to_the_workers_median_unless_they_are_above_it(save):
+    rows = "0,0,2,0\n1,0,2,0\n2,0,0,1\n3,0,0.5,1\n4,0,9,1\n"
+    assert read_trace(save("round,worker,seconds,at_least\n" + rows)).T.tolist() == [
+        [2, 2, 2, 2, 9]
+    ]
+    with pytest.raises(InputError, match=r"line 2, column 4.*0 or 1, got 2"):
+        read_trace(save("round,worker,seconds,at_least\n0,0,1,2\n"))
+
+
+def test_measured_times_split_into_delay_and_work(tmp_path):
+    """Worker 0 takes 1 s a dataset and 0.5 s besides; worker 1 takes 2 s, and never finishes."""
+    calm, slow = (3.5, False, 3, 3.0, 1.0), (4.0, True, 2, 4.0, 2.0)
+    stalled_in_a_call, missed = (23.5, False, 3, 23.0, 21.0), (0.0, True, 0, 0.0, 0.0)
+    rounds = [(calm, slow), (stalled_in_a_call, missed), (calm, slow), (missed, slow)]
+    rows = [(r, w, *turn, 6) for r, turns in enumerate(rounds) for w, turn in enumerate(turns)]
+    write_trace(tmp_path / "t.csv", rows)
+
+    trace = read_whole_trace(tmp_path / "t.csv")
+    delay, per_dataset = trace.split()
+    assert trace.job_datasets == 6
+    assert trace.at_least.T.tolist() == [[False, False, False, True], [True] * 4]
+    assert delay.T.tolist() == [[0.5, 20.5, 0.5, 0.5], [0] * 4]
+    assert per_dataset.tolist() == [[1, 2]] * 4
+    assert read_trace(tmp_path / "t.csv").T.tolist() == [[3.5, 23.5, 3.5, 3.5], [6] * 4]
