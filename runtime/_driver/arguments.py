@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from linsep.coding._errors import InputError
+from linsep.runtime._ray.resources import DEVICES, STEPS
 from linsep.runtime._shipping.sealed import Sealed, seal
 from linsep.runtime._units import seconds
 
@@ -66,13 +67,17 @@ def amount(value: object, name: str) -> float:
 
 def needs(cpus: float, resources: Mapping[str, float] | None) -> dict[str, float]:
     """Return what each worker reserves, by Ray's names."""
-    if not isinstance(resources, Mapping | None):
+    if not isinstance(resources, Mapping | None) or not all(
+        isinstance(name, str) for name in resources or ()
+    ):
         raise InputError(f"resources must map names to amounts; got {resources!r}")
     wanted = {"CPU": amount(cpus, "cpus")}
     for name, value in (resources or {}).items():
-        spelling = {"cpu": "CPU", "gpu": "GPU", "memory": "memory"}.get(str(name).lower(), name)
+        spelling = {"cpu": "CPU", "gpu": "GPU", "memory": "memory"}.get(name.lower(), name)
         wanted[spelling] = amount(value, f"resources[{name!r}]")
     for name, value in wanted.items():
-        if value > 1 and value % 1 and name != "memory":
+        if name in DEVICES and value > 1 and value % 1:
             raise InputError(f"Ray reserves more than 1 {name} only in whole units; got {value}")
+        if 0 < value < 1 / STEPS:
+            raise InputError(f"Ray reserves no less than {1 / STEPS:g} {name}; got {value}")
     return wanted

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import textwrap
 import time
 from contextlib import ExitStack
 from urllib.parse import urlsplit
@@ -10,10 +11,9 @@ from urllib.parse import urlsplit
 import ray
 from ray._private import ray_constants
 from ray._raylet import GcsClient  # type: ignore[attr-defined]
-from ray.exceptions import AuthenticationError
 
 from linsep.coding._errors import ClusterError, InputError
-from linsep.runtime._ray import patches
+from linsep.runtime._ray import patches, tokens
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _LONGEST_KNOCK = 10.0
@@ -55,21 +55,24 @@ def join(undo: ExitStack, address: str, deadline: float) -> None:
                 host, port = split_address(address)
                 with _knock(host, port, min(deadline, time.monotonic() + _LONGEST_KNOCK)) as door:
                     _greet(door, deadline)
-                if _is_loopback_only(address) and host in _LOOPBACK:
-                    patches.stay_on_loopback(undo)
+            tokens.use_given(undo)
+            if address != "auto" and _is_loopback_only(address) and host in _LOOPBACK:
+                patches.stay_on_loopback(undo)
             undo.callback(ray.shutdown)
             ray.init(address=address, logging_level=logging.ERROR)
-    except AuthenticationError as error:
-        raise ClusterError(
-            f"the Ray cluster at {address} refused our token, or we have none: "
-            "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's token"
-        ) from error
     except Exception as error:
-        cause = str(error.__cause__ or error).strip().partition("\n")[0]
-        raise ClusterError(
-            f"could not join a Ray cluster at {address}: {cause}. "
-            "The address is the head's (port 6379 by default), and linsep must run on a node"
-        ) from error
+        raise ClusterError(f"could not join a Ray cluster at {address}: {_why(error)}") from error
+
+
+def _why(error: Exception) -> str:
+    if isinstance(error, ClusterError):
+        return str(error)
+    if isinstance(error, tokens.REFUSALS):
+        return tokens.advice()
+    cause = textwrap.shorten(str(error.__cause__ or error), 400).rstrip(".")
+    return (
+        f"{cause}. The address is the head's (port 6379 by default), and linsep must run on a node"
+    )
 
 
 def _knock(host: str, port: int, deadline: float) -> socket.socket:

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from typing import Any
 
 from ray._private import ray_constants, worker
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 _MANY_WORKERS = "PYTHON worker processes have been started"
 
@@ -18,9 +17,13 @@ def set_attribute(undo: ExitStack, owner: object, name: str, value: object) -> N
     setattr(owner, name, value)
 
 
-def set_variable(undo: ExitStack, name: str, value: str) -> None:
+def set_variable(undo: ExitStack, name: str, value: str | None) -> None:
+    """Set an environment variable, or with None remove it."""
     _restore_variable(undo, name)
-    os.environ[name] = value
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value
 
 
 def _restore_variable(undo: ExitStack, name: str) -> None:
@@ -38,14 +41,14 @@ def stay_on_loopback(undo: ExitStack) -> None:
 
 def prepare_driver(undo: ExitStack) -> None:
     """Apply what every driver of ours needs, whether it starts Ray or joins it."""
-    # Under `uv run`, Ray would upload the working directory and build a new environment.
-    set_attribute(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    # Under `uv run`, a newer Ray would upload the working directory and build a new environment.
+    if hasattr(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
+        set_attribute(undo, ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    # Some versions warn of a change of this default at every start. This is the newer one.
+    name = "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO"
+    set_variable(undo, name, os.environ.get(name, "0"))
     set_attribute(undo, worker, "print_to_stdstream", _print_to_stderr)
     _restore_variable(undo, "PYTHONBREAKPOINT")  # Ray points it at its own debugger.
-    # Ray keeps the first token that it reads, and the next cluster may have another.
-    forget_token = AuthenticationTokenLoader.instance().reset_cache
-    forget_token()
-    undo.callback(forget_token)
 
 
 def set_sigterm_handler(*, connected: bool) -> None:

@@ -7,18 +7,14 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from linsep.runtime._ray.resources import room as room
+
 Nodes = Mapping[str, Mapping[str, float]]
 """The resources of each live node, by its id."""
 
 
 def live_nodes() -> Nodes:
     return {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
-
-
-def room(resources: Mapping[str, float], needs: Mapping[str, float]) -> float:
-    """Return how many workers that each want `needs` fit on a node with `resources`."""
-    fits = [(resources.get(name, 0) + 1e-9) // amount for name, amount in needs.items() if amount]
-    return min(fits, default=float("inf"))
 
 
 def choose_node(

@@ -9,8 +9,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Literal
 
 import ray
+from ray._private.worker import global_worker
+from ray.util import client
 
-from linsep.coding._errors import InputError
+from linsep.coding._errors import ClusterError, InputError
 from linsep.runtime._ray import forks, join, local, patches
 
 Kind = Literal["private", "joined", "caller's"]
@@ -69,14 +71,16 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
     """Be connected to Ray: the one in use, else `address`, else RAY_ADDRESS, else a private one."""
     global _session
     forks.require_own_process()
-    forks.protect_children()
     with _lock:
         if ray.is_initialized():
+            _check_usable()
             _check_same_cluster(address)
+            forks.protect_children()
         else:
             wanted = address or os.environ.get("RAY_ADDRESS") or "local"
             if wanted not in ("local", "auto"):
                 join.split_address(wanted)
+            forks.protect_children()
             _session = _Session(None if wanted == "local" else wanted, time.monotonic() + timeout)
         session = _session
         if session:
@@ -91,6 +95,19 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
                     if _session is session:
                         _session = None
                     session.end()
+
+
+def _check_usable() -> None:
+    """Refuse the kinds of connection that a caller can make and a pool cannot use."""
+    if client.ray.is_connected():
+        raise ClusterError(
+            "this process is connected to Ray through ray://, and a pool's driver must run on a "
+            "node of the cluster; from outside, use `ray job submit`"
+        )
+    # Ray's threads do not survive a fork, which may have come before linsep was in use.
+    listener = getattr(global_worker, "listener_thread", None)
+    if listener and not listener.is_alive():
+        raise forks.refusal()
 
 
 def _check_same_cluster(address: str | None) -> None:

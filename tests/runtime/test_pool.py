@@ -306,7 +306,7 @@ def test_a_call_that_a_close_overtakes_leaves_the_shared_master_alone(host):
         ({"delay": "fixed:workers=3,delay=1"}, "3"),
         ({"timeout": 0}, "timeout"),
         ({"seed": -1}, "seed"),
-        ({"cpus": 1.5}, "whole units"),
+        ({"resources": {"GPU": 1.5}}, "whole units"),
         ({"resources": {"gpu": -1}}, "gpu"),
         ({"address": 6379}, "address"),
         ({"code": None}, "linsep.plan"),

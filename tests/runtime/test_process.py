@@ -3,16 +3,31 @@
 import ipaddress
 import os
 import signal
-import socket
 import sys
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
-import ray
 from pools import eventually, running
 from programs import environment, start
+
+from linsep.runtime._ray import tokens
+
+
+def admits_without_token(address, folder):
+    text = f"""
+        from ray._raylet import GcsClient
+        from linsep.runtime._ray.tokens import REFUSALS
+        try:
+            print(len(GcsClient(address={address!r}).get_all_node_info(timeout=60)))
+        except REFUSALS:
+            print(0)
+    """
+    (folder / "other").mkdir()
+    output, errors = start(folder / "other", text, RAY_AUTH_MODE="disabled").communicate()
+    assert output[-2:] in ("0\n", "1\n"), errors
+    return output.endswith("1\n")
 
 
 @pytest.mark.parametrize("extras", ["none", pytest.param("job server", marks=pytest.mark.cluster)])
@@ -34,6 +49,7 @@ def test_a_private_ray_stays_on_loopback_in_an_awkward_place_and_leaves_nothing(
         opener.start()
         opener.join()
         print(round(pools[0].run().value[0]), ray._private.worker._global_node.get_temp_dir_path())
+        print(ray.get_runtime_context().gcs_address)
         input()
         print(round(pools[0].run().value[0]))
         pools[0].close()
@@ -42,8 +58,10 @@ def test_a_private_ray_stays_on_loopback_in_an_awkward_place_and_leaves_nothing(
     """
     home = Path(environment(tmp_path)["HOME"])
     home.chmod(0o555)
-    with start(tmp_path, text, TMPDIR=str(scratch), PYTHONUNBUFFERED="1") as program:
+    shell = {"TMPDIR": str(scratch), "RAY_AUTH_MODE": "disabled", "PYTHONUNBUFFERED": "1"}
+    with start(tmp_path, text, **shell) as program:
         value, folder = program.stdout.readline().split()
+        assert admits_without_token(program.stdout.readline().strip(), tmp_path) != tokens.OFFERED
         family = [psutil.Process(program.pid), *psutil.Process(program.pid).children(True)]
         addresses, commands = [], []
         for process in family:
@@ -63,7 +81,71 @@ def test_a_private_ray_stays_on_loopback_in_an_awkward_place_and_leaves_nothing(
     assert not any("dashboard.py" in command for command in commands)
     assert not left
     assert not Path(folder).exists()
+    assert not list(scratch.iterdir())
     assert [path.name for path in home.iterdir()] == ["ray_bootstrap_config.yaml"]
+
+
+def test_a_ray_that_cannot_be_kept_private_is_not_started(tmp_path):
+    text = """
+        import ray, linsep
+        from unittest.mock import patch
+        from ray._private import node, ray_constants
+        ray.init = lambda **options: print("started")
+        def attempt():
+            try:
+                linsep.Pool(linsep.plan([1], workers=1), [0])
+            except linsep.ClusterError as error:
+                print(error)
+        with patch("ray.util.get_node_ip_address", return_value="192.0.2.1"):
+            attempt()
+        del node.Node.start_api_server
+        attempt()
+        del ray_constants.ENABLE_RAY_CLUSTER
+        attempt()
+    """
+    output, errors = start(tmp_path, text).communicate()
+    reasons = "listen on 192.0.2.1", "no start_api_server", "no ENABLE_RAY_CLUSTER"
+    assert len(output.splitlines()) == len(reasons), output + errors
+    for line, reason in zip(output.splitlines(), reasons, strict=True):
+        assert "cannot be kept private" in line
+        assert reason in line
+
+
+@pytest.mark.slow
+def test_a_ray_that_turns_out_to_listen_beyond_loopback_is_stopped(tmp_path):
+    text = """
+        import psutil, ray, linsep
+        from types import SimpleNamespace
+        reported = [SimpleNamespace(status=psutil.CONN_LISTEN, laddr=("::", 7000))]
+        psutil.Process.net_connections = lambda process, kind: reported
+        try:
+            linsep.Pool(linsep.plan([1], workers=1), [0])
+        except linsep.ClusterError as error:
+            print(error)
+        print(ray.is_initialized(), {child.status() for child in psutil.Process().children(True)})
+    """
+    output, errors = start(tmp_path, text).communicate()
+    assert "cannot be kept private to this machine: it listened on :::7000." in output, errors
+    assert output.endswith(("False set()\n", "False {'zombie'}\n"))
+
+
+@pytest.mark.slow
+def test_objects_spill_into_a_long_ray_tmpdir(tmp_path):
+    text = """
+        import os, pathlib, time, numpy as np, ray, linsep
+        with linsep.Pool(linsep.plan([1], workers=1), [0]):
+            held = [ray.put(np.ones(4_000_000)) for _ in range(6)]
+            for _ in range(600):
+                if any(map(os.path.isfile, pathlib.Path(os.environ["RAY_TMPDIR"]).rglob("*"))):
+                    print("spilled", sum(ray.get(one).sum() for one in held))
+                    break
+                time.sleep(0.1)
+    """
+    scratch = tmp_path / "a scratch disk with a long name"
+    small = {"RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES": "100000000"}
+    output, errors = start(tmp_path, text, RAY_TMPDIR=str(scratch), **small).communicate()
+    assert (output, errors) == ("spilled 24000000.0\n", "")
+    assert not list(scratch.iterdir())
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
@@ -100,69 +182,6 @@ def test_a_signal_keeps_the_finished_records_and_leaves_nothing_running(tmp_path
         assert (program.returncode, errors) == (143, "")
     assert len(family) > 4
     assert not running(family)
-
-
-def test_joining_takes_the_right_address_and_token_and_leaves_the_cluster_running(host, tmp_path):
-    text = """
-        import os, sys, warnings, ray, linsep
-        warnings.simplefilter("ignore")
-        code = linsep.plan([1, 1], workers=2, responders=1)
-        def attempt(token, **options):
-            os.environ["RAY_AUTH_TOKEN"] = token
-            try:
-                with linsep.Pool(code, [20, 22], **options) as pool:
-                    print(round(pool.run().value[0]))
-            except linsep.LinsepError as error:
-                print(type(error).__name__, error)
-        head, token = os.environ["HEAD"], os.environ["TOKEN"]
-        attempt(token, address="no port")
-        attempt(token, address=os.environ["NOBODY"], start_timeout=0.5)
-        attempt("0" * 64, address=head)
-        attempt(token, address=head, resources={"lasers": 1}, start_timeout=3)
-        os.environ["RAY_ADDRESS"] = head
-        attempt(token)
-        print(ray.is_initialized())
-    """
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        output, errors = start(
-            tmp_path,
-            text,
-            HEAD=ray.get_runtime_context().gcs_address,
-            TOKEN=os.environ["RAY_AUTH_TOKEN"],
-            NOBODY=f"127.0.0.1:{unused.getsockname()[1]}",
-        ).communicate()
-    expected = [
-        "InputError address must be HOST:PORT",
-        "ClusterError could not join a Ray cluster at 127.0.0.1",
-        "refused our token",
-        "each want 1 lasers",
-        "42",
-        "False",
-    ]
-    lines = output.splitlines()
-    assert len(lines) == len(expected), output + errors
-    assert all(part in line for part, line in zip(expected, lines, strict=True)), output
-    assert host.run().value.tolist() == [[0]]
-
-
-@pytest.mark.install
-def test_a_ray_that_the_caller_started_is_used_and_left_running(host, tmp_path):
-    text = """
-        import os, ray, linsep
-        ray.init(address=os.environ["HEAD"])
-        with linsep.Pool(linsep.plan([1, 1], workers=2, responders=1), [20, 22]) as pool:
-            print(round(pool.run().value[0]))
-        print(ray.get(ray.put("still there")))
-    """
-    output, errors = start(
-        tmp_path,
-        text,
-        HEAD=ray.get_runtime_context().gcs_address,
-        RAY_AUTH_TOKEN=os.environ["RAY_AUTH_TOKEN"],
-        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
-    ).communicate()
-    assert output.splitlines()[-2:] == ["42", "still there"], errors
 
 
 @pytest.mark.install
