@@ -3,8 +3,11 @@ BIN := .venv/bin
 READY := .venv/.ready
 # Ray's job server needs more packages. They stay apart, so that tests see what users install.
 CLUSTER := .venv/cluster
+TORCH := .venv/torch
+# On Linux plain `torch` is a CUDA build of several GB. docs/torch.md says where pip finds this one.
+TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
-.PHONY: demo test test-cluster test-install lint bench bench-links chaos
+.PHONY: demo test test-cluster test-install test-torch lint bench bench-links chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
@@ -17,6 +20,9 @@ test-cluster: $(CLUSTER)/.ready
 
 test-install: $(READY)
 	$(BIN)/pytest -m install
+
+test-torch: $(TORCH)/.ready
+	$(TORCH)/bin/pytest -m torch
 
 bench: $(READY)
 	$(BIN)/python -m linsep.benchmarks._speed $(PARTS)
@@ -46,6 +52,12 @@ $(READY): pyproject.toml
 $(CLUSTER)/.ready: $(READY)
 	test -x $(CLUSTER)/bin/python || $(PYTHON) -m venv --without-pip $(CLUSTER)
 	$(INSTALL) --python $(CLUSTER)/bin/python --editable '.[jobs]' pytest pytest-timeout
+	touch $@
+
+$(TORCH)/.ready: $(READY)
+	test -x $(TORCH)/bin/python || $(PYTHON) -m venv --without-pip $(TORCH)
+	$(BIN)/python -m pip --python $(TORCH)/bin/python install --quiet '$(TORCH_BUILD)'
+	$(INSTALL) --python $(TORCH)/bin/python --editable '.[torch]' pytest pytest-timeout
 	touch $@
 
 # mypy and editors do not follow setuptools' package-dir, so they get links in the import layout.
