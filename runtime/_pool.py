@@ -91,10 +91,8 @@ class Pool:
             share._check_can_host(code.workers, asks_for_more=bool(address or any(needs.values())))
         functions = check.function_list(compute, code.datasets)
         programs = {id(function): check.sealed(function, "compute") for function in functions}
-        data = [
-            check.sealed(dataset, f"dataset {k}")
-            for k, dataset in enumerate(check.dataset_list(datasets, code.datasets))
-        ]
+        listed = check.dataset_list(datasets, code.datasets)
+        data = [check.sealed(dataset, f"dataset {k}") for k, dataset in enumerate(listed)]
         self._round = 0
         self._iterating: int | None = None
         """The thread that is inside `iterate`'s `on_round`."""
@@ -112,11 +110,13 @@ class Pool:
         with ExitStack() as stack:
             self._job = stack.enter_context(self._crew.member())
             stored = {key: ray.put(program) for key, program in programs.items()}
+            remote = self._crew._kind != "private"
+            self._user_code = _user_code.collect(functions, listed, remote=remote)
             job = Job(
                 code=check.sealed(code, "code"),
                 datasets=[ray.put(dataset) for dataset in data],
                 functions=[stored[id(function)] for function in functions],
-                user_code=_user_code.collect(),
+                user_code=self._user_code,
                 seed=self._seed,
                 backups=backups,
                 worker_rates=self._emulation.worker_rates(code.workers).tolist(),
@@ -142,7 +142,7 @@ class Pool:
                 self._round = check.whole_number(round, "round")
             injection = self._inject(self._round)
             start = time.perf_counter()
-            sealed = check.sealed(x, "x")
+            sealed = check.sealed(x, "x", self._user_code.seal)
             self._round += 1
             request = Request(self._job, [injection], limit, iterating=False)
             outcome = self._crew.run(request, sealed, self._keep, spent=start - called)
@@ -176,7 +176,8 @@ class Pool:
         with self._crew.turn(limit):
             end = self._round + check.whole_number(rounds, "rounds")
             program = check.sealed(update, "update")
-            self._crew.call(self._job, "set_update", program, _user_code.collect(), timeout=limit)
+            user_code = _user_code.collect([update], [x], remote=self._crew._kind != "private")
+            self._crew.call(self._job, "set_update", program, user_code, timeout=limit)
             ahead: list[Injection] = []
             while self._round < end:
                 numbers = range(self._round + len(ahead), min(self._round + _ROUNDS_AHEAD, end))

@@ -20,7 +20,7 @@ _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
 
 def pack_x(x: Sealed) -> bytes | None:
     """Return a round's x as bytes, or None if it is large enough for the object store."""
-    return pickle.dumps(tuple(x)) if x.size < INLINE_BYTES else None
+    return pickle.dumps(tuple(x)) if x.size < INLINE_BYTES and not x.refs else None
 
 
 def unpack_x(packed: bytes) -> Sealed:

@@ -13,7 +13,7 @@ from linsep.runtime._units import seconds
 Compute = Callable[[Any, Any], Any]
 
 
-def sealed(value: object, name: str) -> Sealed:
+def sealed(value: object, name: str, seal: Callable[[Any], Sealed] = seal) -> Sealed:
     try:
         return seal(value)
     except Exception as error:

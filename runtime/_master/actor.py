@@ -58,7 +58,6 @@ class Master:
 
     def add_job(self, number: int, job: Job) -> None:
         """Start loading a job. A round that comes early waits for the workers like any other."""
-        job.user_code.install()
         code: Code = job.code.open()
         with self._turn:
             self._jobs[number] = job, code

@@ -1,185 +1,111 @@
-"""The user's own modules: loading a function from a file, and making it importable on workers.
+"""The user's code as it is in the driver when a pool opens, and its way to the workers."""
 
-A function is pickled as the name of its module. Installed packages are expected on every node;
-the source of every other module goes along with the job.
-"""
-
-import hashlib
 import os
-import site
 import sys
-import sysconfig
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from importlib.abc import MetaPathFinder, SourceLoader
-from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import find_spec, module_from_spec, spec_from_file_location
-from itertools import islice
-from pathlib import Path
-from types import ModuleType
-from typing import Any, NamedTuple
+import uuid
+import warnings
+from collections.abc import Iterable
+from types import FunctionType
+from typing import Any
 
-from linsep.coding._errors import InputError, suggestion
+from linsep.coding._errors import LinsepWarning
+from linsep.runtime._shipping import snapshot
+from linsep.runtime._shipping.definitions import is_users
+from linsep.runtime._shipping.environment import Env, Environment, asked_variables
+from linsep.runtime._shipping.function_file import load_function
+from linsep.runtime._shipping.needs import Needs
+from linsep.runtime._shipping.scope import Modules, Scope, add_to_active, open_scope
+from linsep.runtime._shipping.sealed import IMMUTABLE, Sealed, Sealer, seal
 
-_MOST_SIBLINGS = 2000
+__all__ = ["UserCode", "collect", "load_function"]
 
-
-class Source(NamedTuple):
-    path: str
-    text: bytes
-
-
-_loaded: dict[str, Source] = {}
-"""Function files and the modules beside them, as they were on loading: they may change or go.
-
-The siblings go along even if not imported yet, since a function may import them when it runs.
-"""
+_IMPORTED = uuid.uuid4().hex
+_MOST_ADDITIONS = 64
 
 
-class UserCode(NamedTuple):
-    """What another process needs to import as this one does."""
+class UserCode:
+    """What another process needs to compute as this one would."""
 
-    sources: dict[str, Source]
-    search_path: list[str]
+    def __init__(self, needs: Needs, asked: dict[str, str], *, remote: bool) -> None:
+        self._process = _IMPORTED, os.getpid()
+        self._remote = remote
+        self._environment = Environment.here().for_workers(asked, remote=remote)
+        self._covered: frozenset[str] = frozenset()
+        self._modules, self._covered = self._pack(needs)
+        self._known = set(map(_key, needs.definitions.values()))
+        self._additions: dict[frozenset[Any], Modules | None] = {}
 
-    def install(self) -> None:
-        for name, source in self.sources.items():
-            if _finder.sources.get(name, source) != source:
-                sys.modules.pop(name, None)
-        _finder.sources.update(self.sources)
-        if _finder not in sys.meta_path:
-            sys.meta_path.insert(0, _finder)
-        sys.path += [folder for folder in self.search_path if folder not in sys.path]
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_covered": frozenset(), "_known": set(), "_additions": {}}
 
+    def install(self) -> Scope:
+        """On a worker, return the job's scope. It is the active one until another is entered."""
+        if self._process == (_IMPORTED, os.getpid()):
+            return Scope(None)
+        return open_scope(self._environment, self._modules, remote=self._remote)
 
-def collect() -> UserCode:
-    """Return the source of the modules that are not part of an installed package."""
-    paths = sysconfig.get_paths()
-    installed = tuple(
-        folder + os.sep
-        for folder in (paths["stdlib"], *site.getsitepackages(), site.getusersitepackages())
-    )
-    sources = dict(_loaded)
-    for name, module in list(sys.modules.items()):
-        file = getattr(module, "__dict__", {}).get("__file__")
-        ours = name.partition(".")[0] in ("linsep", "__main__", "__mp_main__")
-        if (
-            isinstance(file, str)
-            and file.endswith(".py")
-            and not (ours or file.startswith(installed))
-            and not (name in _loaded and _loaded[name].path == file)
-        ):
-            with suppress(OSError):
-                sources[name] = _read(Path(file))
-    folders = []
-    for folder in map(Path, sys.path):
-        with suppress(OSError):  # A relative one has no place once the working folder is gone.
-            if folder.is_dir():
-                folders.append(str(folder.absolute()))
-    return UserCode(sources, folders)
+    def seal(self, x: Any) -> Sealed:
+        """In the driver, seal a round's x with any code that only x leads to.
 
+        That code is taken as it is when an x first holds it.
+        """
+        if type(x) in IMMUTABLE:
+            return seal(x)
+        sealer = Sealer()
+        sealed = sealer.seal(x)
+        new = (
+            frozenset(_key(found) for found in sealer.definitions if is_users(found)) - self._known
+        )
+        if not new:
+            return sealed
+        if new not in self._additions:
+            if len(self._additions) >= _MOST_ADDITIONS:
+                del self._additions[next(iter(self._additions))]
+            modules, covered = self._pack(Needs([x]))
+            lacking = covered or modules.sources.keys() - self._modules.sources.keys()
+            self._additions[new] = modules if lacking else None
+        if (addition := self._additions[new]) is None:
+            return sealed
+        return seal(snapshot.Call(_second, snapshot.Call(add_to_active, addition), x))
 
-def _read(path: Path) -> Source:
-    return Source(str(path.absolute()), path.read_bytes())
-
-
-def load_function(reference: str) -> Callable[..., Any]:
-    """Return the function that `file.py:name` names."""
-    file, _, name = (part.strip() for part in reference.rpartition(":"))
-    if not file or not name.isidentifier():
-        raise InputError(f"a function is written file.py:name; got {reference!r}")
-    module = _import_file(Path(file))
-    function: object = getattr(module, name, None)
-    if function is None:
-        known = [key for key, value in vars(module).items() if callable(value)]
-        hint = f"; {suggestion(name, known)}" if known else ""
-        raise InputError(f"{file} has no function {name!r}{hint}")
-    if not callable(function):
-        raise InputError(f"{name!r} in {file} must be a function; got {type(function).__name__}")
-    return function
-
-
-def _import_file(given: Path) -> ModuleType:
-    path = given.resolve()
-    if not path.is_file():
-        raise InputError(f"the function file {given} does not exist")
-    try:
-        source = _read(path)
-    except OSError as error:
-        raise InputError(f"the function file {given} cannot be read: {error.strerror}") from None
-    # A name of its own, so that a file called `random.py` or `model.py` displaces nothing.
-    name = f"_linsep_user_{hashlib.sha256(bytes(path) + source.text).hexdigest()[:12]}"
-    if name in sys.modules:
-        return sys.modules[name]
-    spec = spec_from_file_location(name, path)
-    if spec is None or spec.loader is None:
-        raise InputError(f"the function file must be Python, ending in .py; got {given}")
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    module = sys.modules[name] = module_from_spec(spec)
-    # Its siblings come first while it loads, as in a script, and last afterwards, when they
-    # could displace a module that Ray imports.
-    sys.path.insert(0, str(path.parent))
-    try:
-        spec.loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        raise InputError(f"importing {given} raised {type(error).__name__}: {error}") from error
-    finally:
-        sys.path.remove(str(path.parent))
-    _loaded[name] = source
-    for sibling, file in islice(_modules_in(path.parent), _MOST_SIBLINGS):
-        with suppress(OSError):
-            _loaded[sibling] = _read(file)
-    return module
+    def _pack(self, needs: Needs) -> tuple[Modules, frozenset[str]]:
+        taken = snapshot.take(needs, self._covered)
+        for name, problem in taken.unsent.items():
+            _warn(
+                f"{name} cannot be sent to the workers ({problem}). They use the one that "
+                "importing its module makes, without any change made to it since"
+            )
+        for name in needs.blind:
+            _warn(
+                f"{name} imports a module by a computed name. The workers import it from its "
+                "file, without settings made in this process; use an import statement"
+            )
+        if self._remote and needs.names & {"environ", "getenv", "expandvars"}:
+            unsent = sorted((needs.texts & os.environ.keys()) - self._environment.variables.keys())
+            if unsent:
+                _warn(
+                    f"the function seems to read {', '.join(unsent)} from the environment, and a "
+                    f"cluster's workers have their own; pass env={unsent} to send this process's"
+                )
+        loaded = frozenset(name for name in needs.sources if name in sys.modules)
+        return Modules(uuid.uuid4().hex, needs.sources, loaded, taken.sealed), taken.covered
 
 
-def _modules_in(folder: Path, package: str = "") -> Iterator[tuple[str, Path]]:
-    """Yield the modules under `folder` that an import in this process would really find."""
-    for path in sorted(folder.iterdir()):
-        file = path / "__init__.py" if path.is_dir() else path
-        if not (path.stem.isidentifier() and file.suffix == ".py" and os.access(file, os.R_OK)):
-            continue
-        if path.stem in ("__init__", "__main__", "linsep"):
-            continue
-        if not package:
-            spec = None
-            with suppress(ImportError, ValueError):
-                spec = find_spec(path.stem)
-            if spec is None or spec.origin != str(file):
-                continue
-        yield package + path.stem, file
-        if path.is_dir():
-            yield from _modules_in(path, f"{package}{path.stem}.")
+def collect(
+    functions: Iterable[Any], datasets: Iterable[Any], *, remote: bool, env: Env = None
+) -> UserCode:
+    """Return the code that a job needs. `remote` workers get only the variables in `env`."""
+    return UserCode(Needs([*functions, *datasets]), asked_variables(env), remote=remote)
 
 
-class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]
-    """Imports from the sources that were sent, ahead of any older copy on this node."""
-
-    def __init__(self) -> None:
-        self.sources: dict[str, Source] = {}
-
-    def find_spec(
-        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        if fullname in self.sources:
-            return spec_from_file_location(fullname, self.get_filename(fullname), loader=self)
-        if any(name.startswith(f"{fullname}.") for name in self.sources):
-            return _namespace(fullname, path)
-        return None
-
-    def get_filename(self, fullname: str | None = None) -> str:
-        return self.sources[str(fullname)].path
-
-    def get_data(self, path: str) -> bytes:
-        sent = (source.text for source in self.sources.values() if source.path == path)
-        text = next(sent, None)
-        return Path(path).read_bytes() if text is None else text
+def _key(definition: Any) -> Any:
+    """Return what stands for a definition. A lambda may be made anew for every round."""
+    return definition.__code__ if isinstance(definition, FunctionType) else definition
 
 
-def _namespace(name: str, path: Sequence[str] | None) -> ModuleSpec:
-    """Return a package without `__init__.py`: this node's if it has one, else an empty one."""
-    return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
+def _second(first: object, second: object) -> object:
+    return second
 
 
-_finder = _Finder()
+def _warn(text: str) -> None:
+    warnings.warn(text, LinsepWarning, stacklevel=6)

@@ -22,7 +22,7 @@ from linsep.runtime._worker.inputs import Input
 
 class Worker:
     def __init__(self) -> None:
-        self._jobs: dict[int, tuple[Computer, Any]] = {}
+        self._jobs: dict[int, tuple[Computer, Any, Any]] = {}
         self._lock = threading.Lock()
         self._changed = threading.Condition(self._lock)
         self._sleepers = 0
@@ -37,7 +37,7 @@ class Worker:
 
     def load(self, job: int, share: Share) -> Failure | None:
         try:
-            share.user_code.install()
+            scope = share.user_code.install()
             datasets = dict(zip(share.datasets, ray.get([*share.datasets.values()]), strict=True))
             opened = {
                 ref: ray.get(ref).open(writable=True) for ref in set(share.functions.values())
@@ -45,7 +45,7 @@ class Worker:
             functions = {k: opened[ref] for k, ref in share.functions.items()}
             encoders = share.encoders.open()
             field = next(iter(encoders.values())).field
-            self._jobs[job] = Computer(field, datasets, functions, share.seed), encoders
+            self._jobs[job] = Computer(field, datasets, functions, share.seed), encoders, scope
         except TaskError as error:
             return error.failure
         except BaseException as error:
@@ -94,7 +94,8 @@ class Worker:
         return None if dropped() else pack_result(answer)
 
     def _run(self, order: Order, x: Input, dropped: Callable[[], bool]) -> Answer | None:
-        computer, encoders = self._jobs[order.job]
+        computer, encoders, scope = self._jobs[order.job]
+        scope.enter()
         encoder, start, messages = encoders[order.task], time.perf_counter(), []
         for k in encoder.datasets:
             if dropped():

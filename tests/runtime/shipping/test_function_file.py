@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import linsep
-from linsep.runtime._shipping.user_code import load_function
+from linsep.runtime._shipping.function_file import load_function
 
 
 def test_a_function_file_and_its_siblings_reach_workers_that_cannot_see_them(
