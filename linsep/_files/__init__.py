@@ -1,8 +1,9 @@
 """Reading the files that people bring, and writing results.
 
-One reader serves datasets, demands, tables and traces. `source` opens a file within the limits.
-`delimited` and `workbook` turn it into rows of text, in which `layout` finds the header and the
-data; `arrays` and `parquet` need no such search. All of them end in a `Table` or an array.
+One reader serves datasets, demands, tables and traces. `source` opens a file within the limits,
+and `compressed` unpacks it. `delimited` and `workbook` turn it into rows of text, in which `layout`
+finds the header and the data; `arrays` and `parquet` need no such search. All of them end in a
+`Table` or an array. Whatever is guessed on the way, and could change a result, brings a warning.
 """
 
 from linsep._files.datasets import Dataset, read_dataset, read_datasets

@@ -11,6 +11,7 @@ Mark = Literal[".", ","]
 
 COMMENT = re.compile(r" *#+( (?!of )|\n|$)")  # "# of rooms" is a name.
 DECIMAL = "--decimal point or --decimal comma"
+YEARS = range(1800, 2101)
 MIDNIGHT = " 00:00:00"
 """What typed formats add to a date, and text does not."""
 
@@ -35,6 +36,10 @@ _DAMAGED = re.compile(
     re.VERBOSE,
 )
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_SYMBOL = r"""(?: [kMGTcmµμun]?(?:m|g|s|[lL]|Hz|Pa|Wh?|V|J|B|bit|mol|bar|cal) | [kmµ][AN]
+    | °[CF]? | [%‰$€£¥Kh] | USD | EUR | GBP | min | sec | deg | ppm | rpm | mmHg | lbs? | ft | d[lL]
+    | (?:second|minute|hour|day|week|month|year)s ) (?:\^?-?[23²³])?"""
+_UNIT = re.compile(rf"\(.*\) | \[.*\] | [-—] | (?:1/)?{_SYMBOL}(?:[/·*\ ]{_SYMBOL})*", re.VERBOSE)
 
 
 def _number(mark: str, grouping: str) -> re.Pattern[str]:
@@ -98,8 +103,28 @@ def parse(cell: str, mark: Mark | None, exact: bool) -> int | float | Fraction:
     return value.numerator if value.denominator == 1 else value
 
 
+def float_text(value: object) -> str:
+    """Write a number of a typed format so that no decimal mark changes it: never as 1.234."""
+    text = str(value)
+    return text + "0" * (text[-4:-3] == ".")
+
+
 def is_number(cell: str) -> bool:
     return cell.isdecimal() or bool(cell and (_NUMBER["."].fullmatch(cell) or spellings(cell)))
+
+
+def is_fraction(cell: str) -> bool:
+    """Tell whether the cell is a number only as a quotient. 90/60 may be something else."""
+    return bool(_FRACTION.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN)))
+
+
+def is_year(cell: str) -> bool:
+    return len(cell) == 4 and cell.isdecimal() and int(cell) in YEARS
+
+
+def is_unit(cell: str) -> bool:
+    """Tell whether the cell is plainly a unit: in brackets, or made of common symbols."""
+    return len(cell) < 40 and bool(_UNIT.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep._files.cells import key, listed
-from linsep._files.reader import check_no_total, counts_rows, read, warn_of_sums
+from linsep._files.conventions import Conventions, stated, stating
+from linsep._files.reader import counts_rows, read
 from linsep._files.source import PathLike, within_memory
 from linsep._files.table import Table, exact_limit
+from linsep._files.text import warn_of_guess
+from linsep._files.totals import check_totals, warn_of_sums
 from linsep.coding._errors import InputError, LinsepWarning
 
 Shape = tuple[int, ...]
@@ -23,6 +26,8 @@ class Labels(NamedTuple):
     path: Path
     columns: tuple[str, ...] | None = None
     rows: tuple[str, ...] | None = None
+    title: tuple[str, ...] = ()
+    guessed_encoding: str | None = None
 
 
 class Dataset(NamedTuple):
@@ -34,11 +39,13 @@ class Dataset(NamedTuple):
     shape: Shape
     values: NDArray[Any] | None
     """The numbers, if they were kept."""
+    conventions: Conventions
 
     def read(self) -> NDArray[Any]:
         if self.values is not None:
             return self.values.reshape(self.shape)
-        values, _ = _read(self.path, self.exact, self.like)
+        with stating(self.conventions):
+            values, _ = _read(self.path, self.exact, self.like)
         if values.squeeze().shape != _squeezed(self.shape):
             raise InputError(
                 f"{self.path} had the shape {self.shape} when it was checked, but now has "
@@ -73,16 +80,18 @@ def read_datasets(
     datasets: list[Dataset] = []
     tables: list[int] = []
     like = Labels(paths[0])
+    orders: dict[frozenset[str], Labels] = {}
     for k, path in enumerate(paths):
         with within_memory(path):
             values, labels = _read(path, exact, like, finite=summed)
             if on_read:
                 on_read(k, values)
         kept = values if keep else None
-        datasets.append(Dataset(path.absolute(), exact, like, values.shape, kept))
+        datasets.append(Dataset(path.absolute(), exact, like, values.shape, kept, stated()))
         del values  # Or it would stay while the next file is read.
         if labels:
             tables.append(k)
+            _warn_of_titles(labels, orders)
             if like.columns is None and (labels.columns or like.rows is None):
                 like = labels if summed else labels._replace(rows=None)
 
@@ -123,7 +132,7 @@ def _read(
             raise InputError(f"{path} has {content[at]} at index {at}; write a finite number")
         return _exact(path, content) if exact else content, None
 
-    check_no_total(content)
+    check_totals(content)
     while content.indexed and content.cells.shape[1] > 1:
         content = content.with_labels()
     if content.cells.shape[1] > 1 and content.holds_names(0):
@@ -132,16 +141,55 @@ def _read(
         _warn_of_index(content)
     values = content.matrix(exact=exact, finite=finite)
     warn_of_sums(content, values)
+    if content.cells.shape[1] == 1:
+        content.warn_of_empty_rows("is passed over; delete it, or fill in a number")
+    labels = Labels(path, content.header, content.labels, content.title, content.guessed_encoding)
+    _warn_of_guess(labels, like)
     values = values[_order("rows", path, content.labels, like.path, like.rows)]
     values = values[:, _order("columns", path, content.header, like.path, like.columns)]
     values = np.asarray(_exact(path, values) if exact else values, order="C")
-    return values, Labels(path, content.header, content.labels)
+    return values, labels
+
+
+def _warn_of_guess(ours: Labels, theirs: Labels) -> None:
+    """Speak up if names that should line two files up differ, and a guess may be the cause."""
+    for one, other in (ours.columns, theirs.columns), (ours.rows, theirs.rows):
+        unmatched = sorted(set(one) ^ set(other)) if one and other else []
+        for labels, names in (ours, one), (theirs, other):
+            if labels.guessed_encoding and names:
+                own = [name for name in unmatched if name in names]
+                warn_of_guess(labels.path, labels.guessed_encoding, own)
+
+
+def _warn_of_titles(labels: Labels, orders: dict[frozenset[str], Labels]) -> None:
+    """Speak up if two files have the same words above their data, but not as two headers."""
+
+    def words(labels: Labels) -> list[str]:
+        return " ".join(labels.columns or labels.title).casefold().split()
+
+    other = orders.setdefault(frozenset(words(labels)), labels)
+    if words(other) != words(labels) and not (labels.columns and other.columns):
+        titled = other if labels.columns else labels
+        message = (
+            f"{labels.path} and {other.path} have the same words above their data in another "
+            f"order, but go by position, since {titled.path} has not one name for each column; "
+            "put names with spaces in quotes"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=3)
 
 
 def _warn_of_index(table: Table) -> None:
     """Speak up if a first column that is read as data may only number the rows."""
     if table.header:
-        doubtful = key(table.header[0]) in ("id", "idx", "no", "nr")
+        doubtful = key(table.header[0]) in (
+            "id",
+            "idx",
+            "no",
+            "nr",
+            "...1",
+            "rownames",
+            "row.names",
+        )
         column, way_out = f"the column {table.header[0]!r}", "name it 'index'"
     else:
         doubtful = len(table) > 4 and len(table.names) > 1 and table.cells[0, 0] in (0, "0")

@@ -1,14 +1,15 @@
 """The demand: one row for each result, one column for each dataset."""
 
-import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from linsep._files import dataset_names as naming
 from linsep._files import source
 from linsep._files.cells import is_number, key, listed, shown
 from linsep._files.reader import as_table, read
@@ -30,51 +31,41 @@ def read_demand(
 
 
 def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[Any]:
-    aliases = _aliases(datasets)
+    aliases = naming.aliases(datasets)
     content = read(path, Expected(aliases), exact=exact)
     table = content if isinstance(content, Table) else as_table(path, np.atleast_2d(content))
     if table.cells.shape[1] > 1 and table.holds_names(0):
         table = table.with_labels()
 
+    weights = partial(table.matrix, exact=exact, finite=True, quotients=True)
     header, labels = (
         _places(table, titles, datasets, aliases) for titles in (table.header, table.labels)
     )
-    named = header or any(name.lower().endswith(source.SUFFIXES) for name in table.names)
+    named = header or any(
+        name.lower().endswith(source.SUFFIXES + source.PACKED) for name in table.names
+    )
     if datasets and named:
-        values = table.matrix(_columns(table, header, datasets), exact=exact, finite=True)
+        values = weights(_columns(table, header, datasets))
     elif len(labels) == len(datasets) == len(table) > 1:
         if table.header is None and len(table.names) == len(table):
             raise InputError(
                 f"{table.path}: the row labels name the datasets, so a result may be a row or a "
                 "column; add a header that names either the datasets or the results"
             )
-        values = table.matrix(exact=exact, finite=True)[[labels[k] for k in sorted(labels)]].T
+        values = weights()[[labels[k] for k in sorted(labels)]].T
     else:
-        values = table.matrix(exact=exact, finite=True)
+        values = weights()
         if datasets:
-            columns = _by_words(table.header, datasets)
-            if columns is None:
+            columns = naming.by_words(table.header, datasets) if table.header else None
+            if columns is None and len(datasets) > 1:
+                if not all(dataset.name.isascii() for dataset in datasets):
+                    table.warn_of_encoding([*(table.header or ()), *(table.labels or ())])
+                _check_header(table, datasets)
+                _check_near_labels(table, labels, datasets)
                 _check_labels(table, labels, datasets)
             _check_by_position(table, values, datasets)
             values = values if columns is None else values[:, columns]
     return _exact(table, values) if exact else values
-
-
-def _aliases(datasets: list[Path]) -> dict[str, set[int]]:
-    """Map each way to write a dataset's name to the datasets that it may mean."""
-    aliases: dict[str, set[int]] = {}
-    for k, dataset in enumerate(datasets):
-        file, selector = source.split_selector(dataset)
-        forms = [str(dataset), f"{dataset.parent.name}/{dataset.name}", dataset.name]
-        for form in (*forms, selector or file.stem):
-            for alias in (key(form), _loose(form)):
-                aliases.setdefault(alias, set()).add(k)
-    return aliases
-
-
-def _loose(name: str) -> str:
-    """Return a key under which `Part 01` is `part_1`."""
-    return " ".join(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", key(name)))
 
 
 def _places(
@@ -86,7 +77,7 @@ def _places(
         return places
     for place, title in enumerate(titles):
         name = Path(title.replace("\\", "/")).name
-        forms = key(title), key(name), _loose(name)
+        forms = key(title), key(name), naming.loose(name)
         meant = next((aliases[form] for form in forms if form and form in aliases), set())
         if len(meant) > 1:
             options = listed([str(datasets[k]) for k in sorted(meant)])
@@ -112,21 +103,46 @@ def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list
     return [places[k] for k in range(len(datasets))]
 
 
-def _by_words(header: Sequence[str] | None, datasets: list[Path]) -> list[int] | None:
-    """Return each dataset's column if the header has what sets each apart, as `north` or `w2`."""
+def _check_header(table: Table, datasets: list[Path]) -> None:
+    """Refuse a header that comes near to the datasets' names: position would misplace weights."""
+    titles = table.header or table.title
+    found = naming.near(titles, datasets, numbers=bool(table.header)) if titles else {}
+    if not table.header and len(found) > 1:
+        raise InputError(
+            f"{table.path}: the line above the weights seems to name datasets, but has not one "
+            "name for each column; put names with spaces in quotes, or start a title with '# '"
+        )
+    if table.header and found:
+        raise _misnamed(table, "column", table.header, found, datasets)
 
-    def apart(names: Sequence[str]) -> list[frozenset[str]]:
-        words = [frozenset(_loose("_".join(name.split())).split()) for name in names]
-        shared = frozenset.intersection(*words)
-        return [own - shared for own in words]
 
-    if header is None or all(map(str.isdecimal, header)):
-        return None
-    columns = {words: column for column, words in enumerate(apart(header))}
-    wanted = apart([dataset.stem for dataset in datasets])
-    if len(columns) < len(header) or columns.keys() != set(wanted):
-        return None
-    return [columns[words] for words in wanted]
+def _check_near_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
+    """Refuse row labels that come near to most datasets' names: the demand may be transposed."""
+    if table.labels:
+        found = naming.near(table.labels, datasets) | {row: k for k, row in places.items()}
+        if len(found) > max(1, len(places)) and 2 * len(set(found.values())) > len(datasets):
+            raise _misnamed(table, "row", table.labels, found, datasets, places.values())
+
+
+def _misnamed(
+    table: Table,
+    axis: str,
+    titles: Sequence[str],
+    found: dict[int, int],
+    datasets: list[Path],
+    named: Collection[int] = (),
+) -> InputError:
+    """Return the error about the first title that is not quite a dataset's name."""
+    exact = set(named) or naming.exactly(titles, datasets).keys()
+    odd = [place for place in (*found, *range(len(titles))) if place not in exact]
+    place = odd[0] if odd else next(iter(found))
+    where = f"{table.path}, {table.line_of(place)}" if axis == "row" else table.path
+    guess = f", though it is near {shown(datasets[found[place]].name)}" if place in found else ""
+    way_out = "name the datasets in a header" if axis == "row" else "delete the header"
+    return InputError(
+        f"{where}: {shown(titles[place])} names no dataset{guess}; give each {axis} the name of "
+        f"one of {listed([dataset.name for dataset in datasets])}, or else {way_out}"
+    )
 
 
 def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
@@ -162,7 +178,7 @@ def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path])
             f"{table.path}: the demand needs one column for each of the {len(datasets)} datasets "
             f"({listed([dataset.name for dataset in datasets])}), got {width}{way_out}"
         )
-    stems = [dataset.stem for dataset in datasets]
+    stems = [source.unpacked_name(dataset).stem for dataset in datasets]
     numbered = all(map(str.isdecimal, stems)) and table.header is None and min(rows, width) > 1
     if numbered and sorted(map(int, stems)) == sorted(values[0]):
         message = (

@@ -5,17 +5,23 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from linsep._files import source
 from linsep._files.cells import listed
+from linsep._files.compressed import files_in
 from linsep.coding._errors import InputError, LinsepWarning
 
 _NOTES = ("readme", "license", "licence", "notes", "requirements")
-_UNREAD_DATA = (".xls", ".xlsm", ".ods", ".gz", ".zip", ".pkl", ".pickle", ".mat", ".h5", ".pt")
+_UNREAD_DATA = (
+    ".xls", ".xlsm", ".ods", ".pkl", ".pickle", ".mat", ".h5", ".pt", ".arff", ".libsvm", ".svm",
+    ".zst", ".7z", ".rar", ".tar", ".tgz", *source.PACKED,
+)  # fmt: skip
 
 
 def is_dataset_name(path: Path) -> bool:
     """Tell whether a file of this name counts as a dataset of its folder."""
+    path = source.unpacked_name(path)
     hidden = path.name.startswith((".", "~$"))
     note = path.suffix.lower() == ".txt" and path.stem.lower() in _NOTES
     return path.suffix.lower() in source.SUFFIXES and not hidden and not note
@@ -42,14 +48,28 @@ def _in_folder(folder: Path) -> list[Path]:
         files = sorted(path for path in folder.iterdir() if not path.is_dir())
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}") from None
-    datasets = list(filter(is_dataset_name, files))
+    datasets = [file for file in files if is_dataset_name(file) or _is_zipped_dataset(file)]
     if not datasets:
         raise InputError(f"{folder} holds no dataset files ({', '.join(source.SUFFIXES)})")
-    stems = Counter(file.stem for file in datasets)
-    if twins := [file.name for file in datasets if stems[file.stem] > 1]:
+    stems = {file: source.unpacked_name(file).stem for file in datasets}
+    counts = Counter(stems.values())
+    if twins := [file.name for file in datasets if counts[stems[file]] > 1]:
         message = f"{folder}: each of {listed(twins)} counts as a dataset; remove any copy"
         warnings.warn(message, LinsepWarning, stacklevel=3)
-    if unread := [f.name for f in files if f.suffix.lower() in _UNREAD_DATA and f.name[0] != "."]:
-        message = f"{folder}: left out {listed(unread)}; linsep does not read that format"
+    others = (file for file in files if file not in stems and file.name[0] != ".")
+    if unread := [file.name for file in others if file.suffix.lower() in _UNREAD_DATA]:
+        message = f"{folder}: left out {listed(unread)}; the name is not of a format that is read"
         warnings.warn(message, LinsepWarning, stacklevel=3)
     return datasets
+
+
+def _is_zipped_dataset(file: Path) -> bool:
+    """Tell whether this is the part1.zip that a file manager makes of part1.csv."""
+    if file.suffix.lower() != ".zip" or file.name[0] == "." or not file.is_file():
+        return False
+    try:
+        with ZipFile(file) as archive:
+            members = files_in(archive)
+    except (BadZipFile, OSError):
+        return False
+    return len(members) == 1 and is_dataset_name(Path(members[0].filename))

@@ -5,11 +5,9 @@ from collections.abc import Collection
 from itertools import pairwise
 from pathlib import Path
 
-from linsep._files.cells import counts_from, is_name, is_number, key, shown
+from linsep._files.cells import YEARS, counts_from, is_name, is_number, is_year, key, parse, shown
 from linsep._files.rows import Row, recurs, usual_width
 from linsep.coding._errors import InputError, LinsepWarning
-
-_YEARS = range(1900, 2100)
 
 
 def named_row(head: list[Row], keys: Collection[str]) -> int | None:
@@ -27,7 +25,9 @@ def named_row(head: list[Row], keys: Collection[str]) -> int | None:
         return None
     columns = hits(head[n])
     names = head[n].values(columns)
-    is_value = any(row.values(columns) == names for row in head[n + 1 :])
+    is_value = any(
+        row.values(columns) == names for row in head[n + 1 :] if row.cells != head[n].cells
+    )
     return None if is_value or len(hits(head[n + 1])) >= len(columns) else n
 
 
@@ -51,9 +51,9 @@ def is_numeric_header(
         return start == 0 and convincing and any(map(is_name, first.values(numeric)))
     labels = [row.cells[0] for row in below]
     if all(map(is_name, labels)):
-        return start in (0, 1) or start in _YEARS
+        return start in (0, 1) or start in YEARS
     indexed = counts_from(labels) == 0 or (len(numbers) > 2 and all(map(str.isdecimal, labels)))
-    return indexed and (start == 0 or start in _YEARS)
+    return indexed and (start == 0 or start in YEARS)
 
 
 def check_first_row(path: Path, first: Row, below: list[Row], *, weights: bool) -> None:
@@ -72,17 +72,55 @@ def check_first_row(path: Path, first: Row, below: list[Row], *, weights: bool) 
     mend = "give it a label" if cornered else f"write {cells[0]}.0 for {cells[0]}"
     way_out = f"delete the line if it is a header, or {mend} if it is data"
     start = counts_from(cells)
-    numbering = start == 0 or (start in _YEARS and len(cells) > 1)
+    numbering = start == 0 or (start in YEARS and len(cells) > 1)
     if cornered or (numbering and _has_float_column(below)):
         raise InputError(f"{where} may be column names or data; {way_out}")
     if numbering:
         doubtful = len(cells) > 1
     else:
         unlike = (labelled and start == 1) or _has_float_column(below)
-        doubtful = not weights and len(below) > 1 and _rises(cells) and unlike
+        doubtful = _are_years(first, below) or (
+            not weights
+            and len(below) > 1
+            and ((_rises(cells) and unlike) or _stands_out(first, below))
+        )
     if doubtful:
         message = f"{where} is read as data, but may be column names; {way_out}"
         warnings.warn(message, LinsepWarning, stacklevel=2)
+
+
+def _are_years(first: Row, below: list[Row]) -> bool:
+    """Tell whether the row's numbers are different years, in any order, and those below are not."""
+    columns = [c for c, cell in enumerate(first.cells) if is_number(cell)]
+    years = first.values(columns)
+    if not years or not all(map(is_year, years)) or len(set(years)) < len(years):
+        return False
+    others = [cell for row in below for cell in row.values(columns)]
+    return 2 * sum(map(is_year, others)) < len(others) and (len(years) > 1 or first.width > 1)
+
+
+def _stands_out(first: Row, below: list[Row]) -> bool:
+    """Tell whether the row's numbers differ from each other, and in kind from all those below.
+
+    They are whole above decimals, or in order and far larger, as wavelengths and dates are.
+    """
+    columns = [c for c, cell in enumerate(first.cells) if is_number(cell)]
+    cells, others = first.values(columns), [cell for row in below for cell in row.values(columns)]
+    if len(set(cells)) < max(2, len(cells)) or not others:
+        return False
+    if all(map(str.isdecimal, cells)) and 4 * sum(map(_is_float, others)) > 3 * len(others):
+        return True
+    try:
+        values = [float(parse(cell, ".", exact=False)) for cell in cells]
+        bound = min(map(abs, values)) / 10
+        far = all(abs(float(parse(cell, ".", exact=False))) < bound for cell in others)
+    except ValueError:
+        return False
+    return far and len(values) > 2 and sorted(values) in (values, values[::-1])
+
+
+def _is_float(cell: str) -> bool:
+    return is_number(cell) and not set(cell).isdisjoint(".,eE")
 
 
 def _rises(cells: list[str]) -> bool:
@@ -95,7 +133,5 @@ def _rises(cells: list[str]) -> bool:
 
 def _has_float_column(rows: list[Row]) -> bool:
     """Tell whether some column has a decimal mark or an exponent in every row."""
-    return any(
-        all(is_number(cell) and not set(cell).isdisjoint(".,eE") for cell in column)
-        for column in zip(*(row.cells for row in rows), strict=False)
-    )
+    columns = zip(*(row.cells for row in rows), strict=False)
+    return any(all(map(_is_float, column)) for column in columns)

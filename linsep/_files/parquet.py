@@ -1,6 +1,7 @@
 """Parquet tables, through pyarrow."""
 
 import unicodedata
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linsep._files import source
-from linsep._files.cells import MIDNIGHT
+from linsep._files.cells import MIDNIGHT, float_text
+from linsep._files.conventions import stated
 from linsep._files.table import TEXT, Table
 from linsep.coding._errors import InputError
 
@@ -42,10 +44,11 @@ def read_parquet(path: Path, file: BinaryIO, exact: bool) -> Table:
         columns = [_values(table.column(c)) for c in order]
     kinds = {column.dtype.kind for column in columns}
     if "T" in kinds or (exact and len(kinds) > 1):
-        columns = [column.astype(TEXT) for column in columns]
+        columns = list(map(_as_text, columns))
     lines, places = range(1, table.num_rows + 1), [c + 1 for c in order]
     indexed = sum(name in index for name in names)
-    return Table(path, header, np.column_stack(columns), lines, places, "typed", indexed=indexed)
+    cells, decimal = np.column_stack(columns), stated().decimal
+    return Table(path, header, cells, lines, places, "typed", indexed=indexed, decimal=decimal)
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -83,5 +86,13 @@ def _values(column: Any) -> NDArray[Any]:
     return np.array(texts, TEXT)
 
 
+def _as_text(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind == "f":
+        return np.array(list(map(float_text, column.tolist())), TEXT)
+    return column.astype(TEXT)
+
+
 def _text(value: object) -> str:
+    if isinstance(value, float | Decimal):
+        return float_text(value)
     return unicodedata.normalize("NFC", str(value).strip()).removesuffix(MIDNIGHT)

@@ -1,6 +1,5 @@
 """The one way in: tells a file's format by its content, and returns a table or an array."""
 
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,16 +11,19 @@ from numpy.typing import NDArray
 from linsep._files import source
 from linsep._files.arrays import read_npy, read_npz
 from linsep._files.cells import counts_from, key
+from linsep._files.compressed import files_in, unpacked
 from linsep._files.delimited import read_delimited
 from linsep._files.parquet import read_parquet
 from linsep._files.rows import Expected
 from linsep._files.table import TEXT, Table
+from linsep._files.totals import check_totals
 from linsep._files.workbook import read_workbook
-from linsep.coding._errors import InputError, LinsepWarning
+from linsep.coding._errors import InputError
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first, or use gzip",
     b"%%Matrix": "in Matrix Market format; save the full matrix as CSV or .npy",
     **{
         bytes([0x80, n]): "a pickle, which is never loaded; save it with np.save"
@@ -29,10 +31,6 @@ _REFUSED = {
     },
 }
 _NOTHING = Expected()
-_TOTALS = (
-    "total", "totals", "grandtotal", "sum", "average", "summe", "gesamt", "totale", "totaal",
-    "итого", "合计", "合計",
-)  # fmt: skip
 
 
 def read(
@@ -40,7 +38,7 @@ def read(
 ) -> Table | NDArray[Any]:
     """Read any file."""
     path, selector = source.split_selector(path)
-    with source.opened(path) as file:
+    with source.opened(path) as raw, unpacked(path, raw) as file:
         start = file.read(8)
         size = source.size_of(file)
         for magic, what in _REFUSED.items():
@@ -64,8 +62,8 @@ def read_table(path: source.PathLike, expected: Collection[str] = ()) -> Table:
     """Read named columns, without a saved index. `expected` names help to find the header."""
     content = read(path, Expected({key(name) for name in expected}, are_columns=bool(expected)))
     table = content if isinstance(content, Table) else as_table(path, content)
-    check_no_total(table)
-    warn_of_sums(table, table.cells)
+    check_totals(table)
+    _check_one_header(table)
     return table
 
 
@@ -79,27 +77,12 @@ def as_table(path: source.PathLike, values: NDArray[Any]) -> Table:
     return Table(Path(path), None, values, range(1, rows + 1), range(1, columns + 1), "typed")
 
 
-def check_no_total(table: Table) -> None:
-    """Refuse a last row of totals, which would be counted as one more row of data."""
-    label = table.labels[-1] if table.labels else str(table.cells[-1, 0])
-    if len(table) > 1 and key(label).rstrip(":") in _TOTALS:
-        if label in (table.labels or table.cells[:, 0].tolist())[:-1] and key(label) == "average":
-            return  # A category, as between "Good" and "Poor".
-        problem = f"{label!r} looks like a row of totals; delete it, or rename it if it is data"
-        raise table.error(len(table) - 1, 0, problem)
-
-
-def warn_of_sums(table: Table, values: NDArray[Any]) -> None:
-    """Speak up if the first or last row is the sum of the others, whatever its label."""
-    if values.dtype.kind not in "fi" or len(values) < 4 or not np.all(values[[0, -1]].any(axis=1)):
-        return
-    with np.errstate(all="ignore"):
-        half = values.sum(axis=0, dtype=np.float64) / 2
-        rows = [row for row in (-1, 0) if np.allclose(values[row], half, rtol=1e-9, atol=0)]
-    if len(rows) == 1 and np.count_nonzero(values.any(axis=1)) > 3:
-        problem = "this row is the sum of the others, but is read as data; delete it if it is not"
-        message = str(table.error(rows[0], 0, problem))
-        warnings.warn(message, LinsepWarning, stacklevel=2)
+def _check_one_header(table: Table) -> None:
+    """Refuse the header among the rows, where joining two files leaves it."""
+    if table.header and len(table.header) > 1 and table.cells.dtype == TEXT:
+        for row in np.flatnonzero(table.cells[:, 0] == table.header[0]):
+            if tuple(table.cells[row].tolist()) == table.header:
+                raise table.error(int(row), 0, "the header stands here again; delete this line")
 
 
 def counts_rows(table: Table) -> bool:
@@ -118,7 +101,10 @@ def _read_archive(
         if any(name.endswith(".npy") for name in names):
             return read_npz(path, archive, selector)
         if not any(name.startswith("xl/") for name in names):
-            raise InputError(f"{path} is neither .npz nor .xlsx; save it as one of them, or CSV")
+            raise InputError(
+                f"{path} is an archive of {len(files_in(archive))} files, and neither .npz nor "
+                ".xlsx; unpack it, or save one table as CSV"
+            )
         size = sum(member.file_size for member in archive.infolist())
     limit = source.MAX_WORKBOOK_BYTES
     source.check_size(path, size, limit, "an unpacked workbook", "save the sheet as CSV")

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from linsep._files.cells import is_name, is_number
+from linsep._files.cells import is_name, is_number, is_unit
 
 
 class Row(NamedTuple):
@@ -31,6 +31,9 @@ class Row(NamedTuple):
     def is_names(self, columns: Sequence[int]) -> bool:
         values = self.values(columns)
         return any(map(is_name, values)) and not any(map(is_number, values))
+
+    def is_units(self, columns: Sequence[int]) -> bool:
+        return bool(values := self.values(columns)) and all(map(is_unit, values))
 
 
 class Expected(NamedTuple):

@@ -17,12 +17,15 @@ PathLike = str | os.PathLike[str]
 MIB = 2**20
 MAX_TEXT_BYTES = 1024 * MIB
 MAX_LINE_BYTES = 64 * MIB
+MAX_COLUMNS, MAX_MIXED_LINE_BYTES = 1_000_000, 16 * MIB
+"""For a line that is more than plain numbers, whose cells are looked at one by one."""
 MAX_ARRAY_BYTES = 4096 * MIB
 MAX_WORKBOOK_BYTES = 256 * MIB
 MAX_SETTINGS_BYTES = 16 * MIB
 MAX_PIPE_BYTES = 64 * MIB
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".xlsx", ".parquet", ".pq")
+PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 _inputs: ContextVar[list[Path]] = ContextVar("inputs")
 
@@ -34,6 +37,12 @@ def split_selector(path: PathLike) -> tuple[Path, str | None]:
     if file.lower().endswith((".xlsx", ".npz")) and not os.path.lexists(whole):
         return Path(file), part
     return Path(whole), None
+
+
+def unpacked_name(path: Path) -> Path:
+    """Return `part1.csv` for `part1.csv.gz`, and any name of a plain file as it is."""
+    inner = path.with_suffix("") if path.suffix.lower() in PACKED else path
+    return inner if inner.suffix.lower() in SUFFIXES else path
 
 
 def select(path: Path, kind: str, parts: Sequence[str], selector: str | None) -> str:

@@ -1,7 +1,7 @@
 """The cells of a file below its header, and their conversion to numbers."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache, cached_property
@@ -16,6 +16,7 @@ from linsep._files import marks
 from linsep._files.cells import Mark, key, listed, shown
 from linsep._files.marks import Form, containing
 from linsep._files.source import within_memory
+from linsep._files.text import warn_of_guess
 from linsep.coding._errors import InputError, LinsepWarning
 
 TEXT = np.dtypes.StringDType()
@@ -42,6 +43,11 @@ class Table:
     """The decimal mark, if the user stated it."""
     numeric: Sequence[int] = ()
     """The columns that the caller reads as numbers, if it asks for them one at a time."""
+    guessed_encoding: str | None = None
+    title: tuple[str, ...] = ()
+    """With no header, the words of the line above the data: it may have been meant as one."""
+    empty_lines: Sequence[int] = ()
+    """Where rows stood that had nothing in them."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -62,6 +68,8 @@ class Table:
             has = f"its columns are {listed(self.names)}" if self.header else "add a header line"
             if self.header and (near := get_close_matches(key(name), self._positions, 1, 0.8)):
                 has = f"did you mean {shown(self.names[self._positions[near[0]][0]])}?"
+            if self.guessed_encoding and not name.isascii():
+                has += f" (read as {self.guessed_encoding}, a guess that --encoding corrects)"
             raise InputError(f"{self.path} has no column {name!r}; {has}")
         return found[0]
 
@@ -70,14 +78,28 @@ class Table:
         return self.matrix([self.find(name)], finite=True)[:, 0]
 
     def matrix(
-        self, columns: Sequence[int] | None = None, *, exact: bool = False, finite: bool = False
+        self,
+        columns: Sequence[int] | None = None,
+        *,
+        exact: bool = False,
+        finite: bool = False,
+        quotients: bool = False,
     ) -> NDArray[Any]:
-        """Return columns as floats or, if `exact`, as int64 or Python ints and Fractions."""
+        """Return columns as floats or, if `exact`, as int64 or Python ints and Fractions.
+
+        A cell such as 1/3 brings a warning, unless `quotients` are to be expected.
+        """
         chosen = range(self.cells.shape[1]) if columns is None else columns
         with within_memory(self.path):
             cells = self.cells if columns is None else self.cells[:, columns]
             if cells.dtype == TEXT:
                 values = self._parse(cells, chosen, exact)
+                if not quotients and (at := first_fraction(cells)):
+                    problem = (
+                        f"{shown(cells[at])} is read as a quotient; write it as a decimal, or "
+                        "delete the column if it holds dates or labels"
+                    )
+                    self.warn(at[0], chosen[at[1]], problem)
             else:
                 values = cells if exact else cells.astype(np.float64, copy=False)
         if finite and (bad := (values != values) | (abs(values) == np.inf)).any():
@@ -94,9 +116,31 @@ class Table:
     def warn(self, row: int, column: int, problem: str) -> None:
         warnings.warn(str(self.error(row, column, problem)), LinsepWarning, stacklevel=1)
 
+    def warn_of_encoding(self, texts: Iterable[str]) -> None:
+        """Speak up if the result rests on these texts, and they on a guess."""
+        if self.guessed_encoding:
+            warn_of_guess(self.path, self.guessed_encoding, texts)
+
+    def warn_of_empty_rows(self, fate: str) -> None:
+        """Speak up about empty rows before the last row of data."""
+        if inner := [line for line in self.empty_lines if line < self.lines[-1]]:
+            more = f" (like {len(inner) - 1:,} more)" * (len(inner) > 1)
+            message = f"{self.path}, {self.line_word} {inner[0]} is empty{more}, and {fate}"
+            warnings.warn(message, LinsepWarning, stacklevel=1)
+
+    @property
+    def line_word(self) -> str:
+        return "row" if self.form == "typed" else "line"
+
     def line_of(self, row: int) -> str:
         """Say where in the file a row stood."""
-        return f"{'row' if self.form == 'typed' else 'line'} {self.lines[row]}"
+        return f"{self.line_word} {self.lines[row]}"
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """Return the table with only these rows."""
+        labels = self.labels and tuple(self.labels[row] for row in rows)
+        lines = np.asarray(self.lines)[rows].tolist()
+        return replace(self, cells=self.cells[rows], lines=lines, labels=labels)
 
     def holds_names(self, column: int) -> bool:
         """Tell whether a column is text, with no cell that was meant as a value."""
@@ -136,9 +180,9 @@ class Table:
         others = cache(lambda: marks.shown_by(self.cells[:, [*self.numeric, *columns]]))
         dotted = (np.strings.find(cells, ".") >= 0).any(axis=0)
         with_commas = (np.strings.find(cells, ",") >= 0).any(axis=0)
-        found: list[Mark | None] = ["," if comma else "." for comma in with_commas]
+        found: list[Mark | None] = np.where(with_commas, ",", ".").tolist()
         doubts = []
-        for n in np.flatnonzero(marks.may_need_one(cells) | (dotted & with_commas)):
+        for n in np.flatnonzero(marks.may_need_one(cells) | (dotted & with_commas)).tolist():
             found[n], doubt = marks.reading(cells[:, n], self.form, others)
             if doubt:
                 doubts.append((n, doubt))
@@ -160,6 +204,16 @@ class Table:
             except ValueError as error:
                 raise self.error(row, columns[column], str(error)) from None
         return values.reshape(cells.shape)
+
+
+def first_fraction(cells: NDArray[Any]) -> tuple[int, int] | None:
+    """Return the row and column of the first cell such as 1/3."""
+    if cells.dtype != TEXT:
+        return None
+    slashed = (np.strings.find(cells, "/") >= 0) | (np.strings.find(cells, "⁄") >= 0)
+    slashed |= np.strings.find(cells, "／") >= 0
+    places = ((int(row), int(column)) for row, column in np.argwhere(slashed))
+    return next((at for at in places if spelling.is_fraction(cells[at])), None)
 
 
 def exact_limit(values: NDArray[Any]) -> int:

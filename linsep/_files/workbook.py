@@ -2,6 +2,7 @@
 
 import unicodedata
 import warnings
+from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -10,8 +11,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from linsep._files import source
-from linsep._files.cells import COMMENT, MIDNIGHT, is_number
+from linsep._files.cells import COMMENT, MIDNIGHT, float_text, is_number
 from linsep._files.layout import find_layout, gather, take_head
+from linsep._files.passed_over import PassedOver
 from linsep._files.rows import Expected, Row
 from linsep._files.table import Table
 from linsep.coding._errors import InputError
@@ -35,14 +37,15 @@ def read_workbook(path: Path, file: BinaryIO, selector: str | None, expected: Ex
         book = load_workbook(file, read_only=True)
         computed = cache(lambda: load_workbook(file, read_only=True, data_only=True))
 
-        def rows_of(name: str) -> Iterator[Row]:
-            return _rows(path, _values(book, name), lambda: _values(computed(), name))
+        def rows_of(name: str, passed: PassedOver) -> Iterator[Row]:
+            return _rows(path, _values(book, name), lambda: _values(computed(), name), passed)
 
         names = [s.title for s in book.worksheets if selector or s.sheet_state == "visible"]
         if not selector:
-            numbered = [name for name in names if _has_numbers(rows_of(name))]
+            numbered = [name for name in names if _has_numbers(rows_of(name, PassedOver()))]
             names = numbered or (names if expected.are_columns else [])
-        rows = rows_of(source.select(path, "sheet", names, selector))
+        passed = PassedOver()
+        rows = rows_of(source.select(path, "sheet", names, selector), passed)
         head = take_head(rows)
         margin = min(map(_indent, head), default=0)
         # A sheet does not store the empty cells at the end of a row.
@@ -51,6 +54,11 @@ def read_workbook(path: Path, file: BinaryIO, selector: str | None, expected: Ex
         layout = find_layout(path, [_moved(row, margin) for row in head], expected, spaced=False)
         rest = (_moved(row, margin) for row in rows)
         table = gather(path, layout, chain(layout.data, rest), "typed")
+    passed.empty = array("q", (line for line in passed.empty if line < table.lines[-1]))
+    # With a margin, a comment in the first column stands beside the table.
+    comments = {} if margin else passed.comments
+    passed.comments = {line: cells + [""] * layout.width for line, cells in comments.items()}
+    table = passed.account(table, layout, keep=expected.are_columns)
     return replace(table, places=[place + margin for place in table.places])
 
 
@@ -60,7 +68,9 @@ def _values(book: Any, name: str) -> Values:
     return enumerate(sheet.iter_rows(values_only=True), 1)
 
 
-def _rows(path: Path, written: Values, computed: Callable[[], Values]) -> Iterator[Row]:
+def _rows(
+    path: Path, written: Values, computed: Callable[[], Values], passed: PassedOver
+) -> Iterator[Row]:
     """Yield a sheet's rows. A formula gives its saved result, or itself if none was saved."""
     results = None
     cells = characters = widest = 0
@@ -71,6 +81,7 @@ def _rows(path: Path, written: Values, computed: Callable[[], Values]) -> Iterat
                 "far from the table, or save it as CSV"
             )
         if values.count(None) == len(values):
+            passed.empty.append(line)
             continue
         widest = max(widest, len(values))
         cells += widest - len(values)
@@ -81,7 +92,11 @@ def _rows(path: Path, written: Values, computed: Callable[[], Values]) -> Iterat
             texts = [t if v is None else _text(v) for t, v in zip(texts, saved, strict=True)]
         characters += sum(map(len, texts))  # One stored string can fill any number of cells.
         source.check_size(path, characters, source.MAX_WORKBOOK_BYTES, "an unpacked workbook")
-        if any(texts) and not (texts[0] != "#" and COMMENT.match(texts[0])):
+        if not any(texts):
+            passed.empty.append(line)
+        elif texts[0] != "#" and COMMENT.match(texts[0]):
+            passed.comments[line] = texts
+        else:
             yield Row(line, texts)
 
 
@@ -89,7 +104,7 @@ def _text(value: object) -> str:
     if isinstance(value, int | float) and abs(value) >= 1e15:
         return f"{value:.16e}"  # Excel keeps 15 digits, so this must not pass for an exact integer.
     if isinstance(value, float):
-        return f"{value!r}0" if repr(value)[-4:-3] == "." else repr(value)  # Never like 1.234.
+        return float_text(value)
     if type(value).__name__.endswith("Formula"):
         return "=formula"
     return unicodedata.normalize("NFC", str(value).strip()).removesuffix(MIDNIGHT)

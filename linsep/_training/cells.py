@@ -7,14 +7,13 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linsep._files import Table
-from linsep._files.cells import is_missing, is_number, key, parse, shown
+from linsep._files.cells import is_fraction, is_missing, is_number, key, parse, shown
 from linsep.coding._errors import InputError, LinsepWarning
 
 # Among numbers these mark a missing value. Among text they are common names of categories.
@@ -57,6 +56,11 @@ def match(names: Sequence[str], known: Sequence[str]) -> NDArray[np.intp]:
     )
 
 
+def is_plain_number(text: str) -> bool:
+    """Tell whether a cell is a number, and not 90/60, which may be a date or a blood pressure."""
+    return is_number(text) and not is_fraction(text)
+
+
 def holes(table: Table, column: int, *, only_empty: bool = False) -> NDArray[np.bool_]:
     """Return which rows lack a value in this column."""
     cells = table.cells[:, column]
@@ -67,7 +71,7 @@ def holes(table: Table, column: int, *, only_empty: bool = False) -> NDArray[np.
     words = (text for text in distinct if not text[-1:].isdigit())
     marks = {""} if only_empty else {w for w in words if w.lower() == "nan" or is_missing(w)}
     doubtful = {mark for mark in marks if mark.lower() in _ALSO_NAMES}
-    if doubtful and not all(map(is_number, distinct - marks)):
+    if doubtful and not all(map(is_plain_number, distinct - marks)):
         marks -= doubtful
     return np.fromiter(map(marks.__contains__, texts), bool, len(texts))
 
@@ -93,7 +97,7 @@ def without_rows(table: Table, missing: dict[int, NDArray[np.bool_]]) -> Table:
         if not len(kept):
             raise InputError(message)
         warn(message)
-    return replace(table, cells=table.cells[kept], lines=np.asarray(table.lines)[kept].tolist())
+    return table.take(kept)
 
 
 def warn_of_near_twins(column: str, names: list[str]) -> None:
@@ -117,6 +121,8 @@ def warn(message: str) -> None:
 
 def _value(text: str) -> str | float:
     """Return a cell as a number if a float holds it safely, or else as it is."""
+    if is_fraction(text):
+        return text
     with suppress(ValueError):
         number = float(parse(text, "." if "." in text else None, exact=False))
         if abs(number) < 2**53:

@@ -45,6 +45,9 @@ class Numeric(Stored):
     def width(self) -> int:
         return 1
 
+    def holes(self, table: Table) -> NDArray[np.bool_]:
+        return cells.holes(table, table.find(self.name))
+
     def fill(self, table: Table, out: Floats) -> None:
         out[:, 0] = (table.numbers(self.name) - self.mean) / self.scale
 
@@ -66,13 +69,11 @@ class Categorical(Stored):
     def width(self) -> int:
         return len(self.categories)
 
-    def refuse_holes(self, table: Table) -> None:
-        """Raise at a missing value, unless training counted it as a category."""
+    def holes(self, table: Table) -> NDArray[np.bool_]:
+        """Return which rows lack a value. One that training counted as a category is none."""
         column = table.find(self.name)
         names, codes = cells.categories(table, column)
-        missing = cells.holes(table, column) & (cells.match(names, self.categories)[codes] < 0)
-        if missing.any():
-            raise cells.hole_error(table, column, missing, "fill it in or delete the row")
+        return cells.holes(table, column) & (cells.match(names, self.categories)[codes] < 0)
 
     def fill(self, table: Table, out: Floats) -> None:
         names, codes = cells.categories(table, table.find(self.name))

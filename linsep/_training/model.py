@@ -1,6 +1,8 @@
 """A trained model and its file: JSON that holds the preprocessing and the weights."""
 
 import json
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -8,7 +10,8 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 
 from linsep._files import Table, check_writable, read_text, write_atomically
-from linsep._training.columns import Categorical, Column, Stored, features
+from linsep._training.cells import hole_error
+from linsep._training.columns import Categorical, Column, Numeric, Stored, features
 from linsep._training.objective import Floats, Kind, log_probabilities
 from linsep._training.problem import Problem
 from linsep.coding._errors import InputError
@@ -55,11 +58,22 @@ class Model(Stored):
         with write_atomically(path) as file:
             file.write(self.model_dump_json(indent=1).encode() + b"\n")
 
+    def complete_rows(self, table: Table, *, skip: bool) -> Table:
+        """Return the rows that have every value that the model needs. Refuse others, or `skip`."""
+        missing = {table.find(column.name): column.holes(table) for column in self.columns}
+        for column, holes in missing.items():
+            if holes.any() and not skip:
+                raise hole_error(table, column, holes, "fill it in, or use --skip-incomplete")
+        return table.take(np.flatnonzero(~np.any([*missing.values()], axis=0)))
+
     def predict(self, table: Table) -> Floats:
-        """Return, for each row, the value in one column or the probability of each class."""
-        for column in self.columns:
+        """Return, for each complete row, the value in one column or each class's probability."""
+        places = {table.find(column.name): column for column in self.columns}
+        for place, column in places.items():
             if isinstance(column, Categorical):
-                column.refuse_holes(table)
+                known = set(column.categories)
+                table.warn_of_encoding(c for c in map(str, table.cells[:, place]) if c not in known)
+        table = replace(table, numeric=[c for c in places if isinstance(places[c], Numeric)])
         with np.errstate(all="ignore"):
             scores = features(table, self.columns) @ np.array([*self.weights, self.intercept])
         if not (finite := np.isfinite(scores).all(axis=1)).all():
@@ -84,7 +98,8 @@ def check_destination(path: Path) -> None:
     check_writable(path)
     if path.exists() and path.stat().st_size:
         try:
-            is_model = _stored(read_text(path)) is not None
+            with warnings.catch_warnings(action="ignore"):  # How it is encoded does not matter.
+                is_model = _stored(read_text(path)) is not None
         except InputError:
             is_model = False
         if not is_model:

@@ -1,14 +1,16 @@
 """From a table to numbers: the kind of model, the held-out rows and the features."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linsep._files import Table
-from linsep._files.cells import listed, shown
+from linsep._files.cells import is_number, listed, shown
+from linsep._files.table import first_fraction
+from linsep._files.totals import warn_of_sums
 from linsep._training import cells
 from linsep._training.columns import Categorical, Column, Numeric, check_size, features
 from linsep._training.objective import Floats, Kind, Objective, Rows
@@ -64,11 +66,20 @@ def prepare(
             f"{table.path} has no column to learn from: besides the target {target!r}, it needs "
             "numbers, text that repeats, or a column named by --categorical"
         )
+    table.warn_of_empty_rows("is passed over")
+    table.warn_of_encoding(_texts(table, target, [goal, *sorted(used)]))
     table = _complete(table, goal, used, marked, skip=skip_incomplete)
+    numeric = [column for column in sorted(used) if used[column] == "numbers"]
+    if goal not in marked and cells.is_plain_number(str(table.cells[0, goal])):
+        numeric.append(goal)
+    table = replace(table, numeric=numeric)
 
     kind, classes, targets = _read_target(table, goal, kind, marked=goal in marked)
     training, held_out = _split(targets, holdout, seed, by_class=classes is not None)
     columns = [_fit_column(table, table.names[c], used[c], training) for c in sorted(used)]
+    measured = [table.numbers(column.name) for column in columns if isinstance(column, Numeric)]
+    if measured := measured + [targets] * (classes is None):
+        warn_of_sums(table, np.column_stack(measured))
     numbers = features(table, columns)
     outputs = len(classes) if classes and kind == "softmax" else 1
     check_size("rows × classes", len(table), outputs)
@@ -87,6 +98,13 @@ def _positions(table: Table, names: Sequence[str]) -> set[int]:
     """Find columns by name. Commas separate names, unless they are part of one."""
     lists = ([name] if name in table.names else name.split(",") for name in names)
     return {table.find(name) for parts in lists for name in parts}
+
+
+def _texts(table: Table, target: str, columns: Sequence[int]) -> Iterator[str]:
+    """Yield the text that a model will keep. The target's name was typed, and so is right."""
+    for column in columns:
+        yield from (str(cell) for cell in table.cells[:, column] if not is_number(str(cell)))
+    yield from (table.names[column] for column in columns if column != table.find(target))
 
 
 def _complete(
@@ -126,9 +144,19 @@ def _fit_column(table: Table, name: str, holds: Content, training: NDArray[np.in
 def _numbers(table: Table, name: str) -> Floats:
     table.find(name)  # An error about the name needs no advice on the cells.
     try:
-        return table.numbers(name)
+        return _plain_numbers(table, name)
     except InputError as error:
         raise with_way_out(error, name) from None
+
+
+def _plain_numbers(table: Table, name: str) -> Floats:
+    column = table.find(name)
+    if at := first_fraction(table.cells[:, [column]]):
+        cell = shown(table.cells[at[0], column])
+        raise table.error(
+            at[0], column, f"{cell} may be no quotient; write it as a decimal if it is"
+        )
+    return table.numbers(name)
 
 
 def _read_target(
@@ -137,7 +165,7 @@ def _read_target(
     name = table.names[column]
     holds = content(table, column) if kind is None and not marked else "categories"
     if kind == "linear" or (holds == "numbers" and _is_quantity(_numbers(table, name))):
-        values = table.numbers(name)
+        values = _plain_numbers(table, name)
         if values.min() == values.max():
             raise InputError(f"the target {shown(name)} must vary; every row has {values[0]:g}")
         Numeric.fit(name, values)

@@ -38,7 +38,8 @@ def content(table: Table, column: int) -> Content:
         return "numbers"
     texts = list(map(str, table.cells[rows, column].tolist()))
     distinct = list(dict.fromkeys(texts))
-    if _mostly(is_number, texts) or (len(distinct) > FEW and _mostly(is_number, distinct)):
+    plain = cells.is_plain_number
+    if _mostly(plain, texts) or (len(distinct) > FEW and _mostly(plain, distinct)):
         return "numbers"
     unique = len(distinct) > min(MOST_CATEGORIES, max(4, len(texts) / 2))
     if (unique or len(distinct) > FEW) and _mostly(_has_unit, distinct):

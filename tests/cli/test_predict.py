@@ -18,7 +18,7 @@ def predict(tmp_path, capsys):
         if changes:
             stored = json.loads(model.read_bytes()) | changes
             (model := tmp_path / "model.json").write_text(json.dumps(stored))
-        (tmp_path / "new.csv").write_text(table, "utf-8")
+        (tmp_path / "new.csv").write_bytes(table if isinstance(table, bytes) else table.encode())
         status = run(["predict", str(model), str(tmp_path / "new.csv"), *flags])
         return status, *capsys.readouterr()
 
@@ -87,3 +87,57 @@ def test_bad_input_is_one_line(predict, table, changes, cause):
     status, out, err = predict(table, **changes)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+@pytest.mark.parametrize("hole", [",Chile,12", "1,NA,12", "?,,", "NA,NA,NA", ",,"])
+@pytest.mark.parametrize("at", [0, 1, 2])
+def test_an_incomplete_row_keeps_its_line(predict, hole, at):
+    header, *rows = FRUIT.splitlines()
+    table = "\n".join([header, *rows[:at], hole, *rows[at:]])
+    for kind, empty in ("logistic", ","), ("linear", '""'):
+        expected = predict(kind=kind)[1].splitlines()
+        expected.insert(at + 1, empty)
+        status, out, err = predict(table, kind, flags=["--skip-incomplete"])
+        assert (status, out.splitlines(), err) == (0, expected, "")
+    found = json.loads(predict(table, flags=["--skip-incomplete", "--json"])[1])
+    assert found[at] == {"prediction": None, "probability": None}
+
+
+def test_no_row_need_be_complete(predict):
+    out = predict("grams,origin,bin\n,Chile,12\n", flags=["--skip-incomplete"])[1]
+    assert out == "prediction,probability\n,\n"
+
+
+def test_an_empty_row_keeps_its_line_unless_it_pads_the_table(predict):
+    header, first, second = predict()[1].splitlines()
+    status, out, err = predict(FRUIT.replace("007\n", "007\n,,\n") + ",,\n,,\n")
+    assert (status, out.splitlines()) == (0, [header, first, ",", second])
+    assert "line 3 is empty, and gets an empty prediction" in err
+
+
+def test_a_row_that_starts_like_a_comment_keeps_its_line(predict):
+    _, out, err = predict("seat,grams,origin,bin\n# 1,160,Chile,007\nfront,1400,Côte d'Azur,12\n")
+    assert out == predict()[1]
+    assert "is read as a row" in err
+
+
+def test_a_model_that_learnt_from_quotients_still_predicts_and_says_so(predict):
+    _, out, err = predict(FRUIT.replace("160,", "320/2,"))
+    assert out == predict()[1]
+    assert "'320/2' is read as a quotient" in err
+
+
+def test_an_unseen_pressure_is_not_matched_by_its_quotient(predict):
+    columns = json.loads((MODELS / "v1-logistic.json").read_bytes())["columns"]
+    columns[1]["categories"][0] = "90/60"
+    assert "such as '180/120'" in predict("grams,origin,bin\n1,180/120,12", columns=columns)[2]
+
+
+def test_the_encoding_and_the_decimal_mark_can_be_stated(predict):
+    table = "grams;origin;bin\n160;Chile;007\n1.400;Côte d'Azur;12\n".encode("mac-roman")
+    assert predict(table, flags=["--decimal", "comma", "--encoding", "mac-roman"]) == predict()
+    assert "guessed to be" in predict(table, flags=["--decimal", "comma"])[2]
+    assert "--decimal comma" in predict(table, flags=["--encoding", "mac-roman"])[2]
+    for name in "klingon", "base64":
+        status, _, err = predict(flags=["--encoding", name])
+        assert (status, "must name a text encoding" in err, name in err) == (2, True, True)

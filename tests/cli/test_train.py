@@ -1,6 +1,7 @@
 """`linsep train`, against scikit-learn. The runs borrow the workers of `host`."""
 
 import csv
+import gzip
 import json
 from functools import partial
 from pathlib import Path
@@ -195,3 +196,23 @@ def test_features_that_do_not_fit_in_memory_are_refused_in_one_line(command, cap
     assert run([command, *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert "does not fit in the memory" in line
+
+
+def test_a_dropped_column_decides_nothing_in_training_or_after(succeeds):
+    doses = np.array([1.25, 2.125, 3.375, 1.5, 2.75, 4.125])
+    sites = ["1,2", "1,3", "2,3"] * 2
+    save("t.csv", dose=[f"{dose:.3f}" for dose in doses], sites=sites, y=2 * doses)
+    save("new.csv", dose=["1.250", "2.125", "3.375"], sites=sites[:3])
+    succeeds("train t.csv --target y --drop sites --holdout 0 --workers 2")
+    features = StandardScaler().fit_transform(doses[:, None])
+    expected = Ridge().fit(features, 2 * doses).predict(features[:3])
+    found = [row["prediction"] for row in succeeds("predict t.model.json new.csv --json")]
+    assert found == pytest.approx(expected)
+
+
+def test_compressed_text_with_no_header_in_a_stated_encoding(succeeds):
+    text = "да,x,s\nнет,b,s\nда,x,y\nнет,b,y\n"
+    Path("t.csv.gz").write_bytes(gzip.compress(text.encode("koi8-r")))
+    assert not succeeds("train t.csv.gz --target 0 --holdout 0 --encoding koi8-r").err
+    found = [row["prediction"] for row in succeeds("predict t.model.json t.csv.gz --json")]
+    assert found == ["да", "нет"] * 2

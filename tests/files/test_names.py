@@ -27,7 +27,9 @@ def test_datasets_come_in_natural_order_without_strays(save, tmp_path):
     assert find_datasets([tmp_path]) == find_datasets(paths[2::-1]) == paths[:3]
 
 
-@pytest.mark.parametrize("name", ["part2.xls", "part2.csv.gz", "part1.npy"])
+@pytest.mark.parametrize(
+    "name", ["part2.xls", "all.tar.gz", "part2.arff", "part1.csv.gz", "part1.npy"]
+)
 def test_a_file_that_may_be_lost_or_counted_twice_gets_a_warning(save, tmp_path, name):
     save("1", "part1.csv"), save("", name)
     with pytest.warns(LinsepWarning, match=name):

@@ -1,6 +1,7 @@
 """Tables as people bring them."""
 
 import shlex
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -119,7 +120,7 @@ def test_a_hole_among_text_can_be_a_category(read):
 
 
 def test_skipping_most_rows_names_the_column_to_blame(read):
-    with pytest.warns(LinsepWarning, match="only 8 of 40 rows are complete.*--drop note"):
+    with pytest.warns(LinsepWarning, match=r"only 8 of 40 rows are complete.*--drop note"):
         read({"note": ["a", "", "", "", ""]}, skip_incomplete=True)
 
 
@@ -163,3 +164,55 @@ def test_the_limit_on_size(read, monkeypatch):
         read({"z": list("abc")})
     with pytest.raises(InputError, match="rows × classes"):
         read({"y": list("abc")})
+
+
+@pytest.mark.parametrize("cells", [["90/60", "180/120"], ["1/2", "2/4"], ["01/2024", "02/2024"]])
+@pytest.mark.parametrize("column", ["y", "z"])
+def test_cells_with_a_slash_are_categories(read, column, cells):
+    problem = read({column: cells})
+    found = problem.classes if column == "y" else problem.columns[1].categories
+    assert found == sorted(cells)
+    assert len(np.unique(problem.training.features, axis=0)) == (4 if column == "y" else 8)
+
+
+@pytest.mark.parametrize(("column", "options"), [("z", {}), ("y", {}), ("y", {"kind": "linear"})])
+def test_a_slash_among_numbers_is_refused(read, column, options):
+    with pytest.raises(InputError, match=r"line 4.*'3/4' may be no quotient"):
+        read({column: [1.5, 2.5, "3/4"]}, **options)
+
+
+@pytest.mark.parametrize("options", [{"drop": ["sites"]}, {"categorical": ["sites"]}])
+def test_a_column_that_is_not_read_as_numbers_shows_no_decimal_mark(read, options):
+    more = {"x": ["1.250", "2.125"], "sites": ['"1,2"', '"1,3"', '"2,3"', '"3,4"']}
+    assert read(more, **options).columns[0].mean == 1.6875
+
+
+def test_columns_of_numbers_support_a_decimal_comma(tmp_path):
+    (tmp_path / "t.csv").write_text("x;z;y\n1,250;0,5;a\n2,125;1,5;b\n")
+    table = read_table(tmp_path / "t.csv", ["y"])
+    assert prepare(table, "y", holdout=0).columns[0].mean == 1.6875
+    with pytest.raises(InputError, match=r"may be 1250 or 1.250.*--decimal"):
+        prepare(table, "y", drop=["z"])
+
+
+@pytest.mark.parametrize(
+    ("text", "matters"),
+    [
+        ("x,y,note\n1.5,да,a\n2.5,нет,a", True),
+        ("вес,y,note\n1.5,a,a\n2.5,b,a", True),
+        ("x,z,y,note\n1.5,да,a,a\n2.5,да,b,a", True),
+        ("x,y,note\n1.5,a,да\n2.5,b,нет", False),
+    ],
+)
+def test_a_guessed_encoding_is_named_if_the_model_keeps_its_text(tmp_path, text, matters):
+    (tmp_path / "t.csv").write_bytes(text.encode("cp1251"))
+    with pytest.warns(match=r"guessed to be.*--encoding") if matters else nullcontext():
+        prepare(read_table(tmp_path / "t.csv", ["y"]), "y", drop=["note"])
+
+
+@pytest.mark.parametrize("label", ["All", "N"])
+def test_a_row_of_sums_is_said_whatever_its_label(tmp_path, label):
+    text = f"id,a,region,y\n7,10,N,1.5\n3,20,S,2.5\n9,30,N,3.5\n2,15,S,2\n0,75,{label},9.5"
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.warns(LinsepWarning, match=r"line 6.*sum of the others"):
+        prepare(read_table(tmp_path / "t.csv", ["y"]), "y", drop=["id"])

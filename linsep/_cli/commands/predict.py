@@ -16,9 +16,14 @@ _FILE = click.Path(path_type=Path, readable=False)
 @click.command()
 @click.argument("model_file", metavar="MODEL", type=_FILE)
 @click.argument("table", type=_FILE)
+@click.option(
+    "--skip-incomplete",
+    is_flag=True,
+    help="Leave the prediction empty for a row that has a missing value. The row keeps its line.",
+)
 @options.reading
 @options.as_json
-def command(model_file: Path, table: Path, as_json: bool) -> None:
+def command(model_file: Path, table: Path, skip_incomplete: bool, as_json: bool) -> None:
     """Apply a model that `linsep train` saved to the rows of a table.
 
     It prints CSV with a line for each row: the prediction and, for classes, its probability.
@@ -28,18 +33,27 @@ def command(model_file: Path, table: Path, as_json: bool) -> None:
     Example:
       linsep predict wine.model.json new-wines.csv > predictions.csv
     """
+    import numpy as np
+
     from linsep._files import read_table, within_memory
     from linsep._training.model import Model
 
     model = Model.load(model_file)
     with within_memory(table):
-        values = model.predict(read_table(table, [column.name for column in model.columns]))
+        cells = read_table(table, [column.name for column in model.columns])
+        complete = model.complete_rows(cells, skip=skip_incomplete)
+        values = model.predict(complete) if len(complete) else np.zeros((0, 1))
     columns: dict[str, list[Any]] = {"prediction": values[:, 0].tolist()}
     if model.classes is not None:
         names = model.classes if as_json else [_as_text(name) for name in model.classes]
         columns["prediction"] = [names[index] for index in values.argmax(axis=1)]
         columns["probability"] = values.max(axis=1).tolist()
-    rows = zip(*columns.values(), strict=True)
+    found = dict(zip(complete.lines, zip(*columns.values(), strict=True), strict=True))
+    # A spreadsheet pads a table with empty rows, so those at the end count only on request.
+    empty = [line for line in cells.empty_lines if skip_incomplete or line < cells.lines[-1]]
+    if not skip_incomplete:
+        cells.warn_of_empty_rows("gets an empty prediction")
+    rows = [found.get(line, (None,) * len(columns)) for line in sorted([*cells.lines, *empty])]
     if as_json:
         output.print_json([dict(zip(columns, row, strict=True)) for row in rows])
     else:

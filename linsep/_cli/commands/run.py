@@ -133,7 +133,7 @@ def command(
     """Compute weighted sums over your own files, without waiting for stragglers.
 
     Row i of the result is the sum over k of demand[i, k] * function(dataset k, x). Files may be
-    CSV or other text, .npy, .npz, .xlsx or Parquet.
+    CSV or other text, .npy, .npz, .xlsx or Parquet, also packed as .gz, .bz2, .xz or .zip.
 
     \b
     Examples:

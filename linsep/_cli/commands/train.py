@@ -97,13 +97,14 @@ def command(
     import linsep
     from linsep._cli.training import describe, summarise
     from linsep._files import read_table, split_selector, within_memory
+    from linsep._files.source import unpacked_name
     from linsep._training.fit import Trainer
     from linsep._training.model import Model, check_destination
     from linsep._training.problem import prepare
 
     if workers < 1:
         raise InputError(f"workers must be at least 1; got {workers}")
-    out = out or Path(f"{split_selector(table)[0].stem}.model.json")
+    out = out or Path(f"{unpacked_name(split_selector(table)[0]).stem}.model.json")
     check_destination(out)
     delay = linsep.stragglers(stragglers)
     responders = max(1, workers - 1) if responders is None else responders
