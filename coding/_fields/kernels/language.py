@@ -15,7 +15,7 @@ Operator = Callable[["Value", "Value | float"], "Value"]
 
 WORD = ir.IntType(64)
 DOUBLE = ir.DoubleType()
-_POINTER = ir.IntType(8).as_pointer()
+_POINTER = ir.PointerType()
 
 
 def element_type(dtype: np.dtype[Any]) -> Any:
@@ -126,11 +126,11 @@ class Value:
     def load(self, element: Any, lanes: int | None = None) -> "Value":
         """Read from this address, which need not be aligned."""
         loaded = ir.VectorType(element, lanes) if lanes else element
-        pointer = self.builder.inttoptr(self.code, loaded.as_pointer())
-        return Value(self.builder, self.builder.load(pointer, align=1))
+        pointer = self.builder.inttoptr(self.code, _POINTER)
+        return Value(self.builder, self.builder.load(pointer, align=1, typ=loaded))
 
     def store(self, value: "Value") -> None:
-        pointer = self.builder.inttoptr(self.code, value.code.type.as_pointer())
+        pointer = self.builder.inttoptr(self.code, _POINTER)
         self.builder.store(value.code, pointer, align=1)
 
 
@@ -197,7 +197,8 @@ class Function:
             self.finish(1)
 
     def copy(self, target: Value, source: Value, size: Value) -> None:
-        copy = self.module.declare_intrinsic("llvm.memcpy", [_POINTER, _POINTER, WORD])
+        signature = ir.FunctionType(ir.VoidType(), [_POINTER, _POINTER, WORD, ir.IntType(1)])
+        copy = self.module.declare_intrinsic("llvm.memcpy.p0.p0.i64", fnty=signature)
         pointers = [self._builder.inttoptr(address.code, _POINTER) for address in (target, source)]
         self._builder.call(copy, [*pointers, size.code, ir.IntType(1)(0)])
 
