@@ -7,8 +7,10 @@ RUN apt-get update \
     && apt-get install --yes --no-install-recommends wget \
     && rm -rf /var/lib/apt/lists/*
 
+# Every node of a cluster must have the same Ray. Tokens need 2.52 or later.
+ARG RAY_VERSION=2.61.0
 COPY . /src
-RUN pip install --no-cache-dir "/src[jobs,excel,parquet]" \
+RUN pip install --no-cache-dir "/src[jobs,excel,parquet]" "ray==${RAY_VERSION}" \
     && install -m 755 /src/docker/start.sh /usr/local/bin/start.sh \
     && rm -rf /src \
     && useradd --create-home --uid 1000 linsep

@@ -1,35 +1,45 @@
-# kubectl create secret generic linsep-token --from-literal=auth_token=$(openssl rand -hex 32)
+# Needs KubeRay 1.6 or later.
 # kubectl apply -f docker/rayjob.yaml
+# The report stays on the claim. For an hour after the job it can be copied from the head:
+# kubectl cp HEAD-POD:/results/quick quick
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: linsep-results
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests:
+      storage: 1Gi
+---
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: linsep
 spec:
-  entrypoint: linsep bench quick --out /tmp/quick
+  entrypoint: linsep bench quick --out /results/quick
   shutdownAfterJobFinishes: true
+  ttlSecondsAfterFinished: 3600
   submitterPodTemplate:
     spec:
       restartPolicy: Never
       securityContext: &user
         runAsNonRoot: true
         runAsUser: 1000
+        fsGroup: 1000
       containers:
         - name: submitter
           image: &image linsep:0.1.0
           env: &env
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef:
-                  name: linsep-token
-                  key: auth_token
             - name: RAY_USAGE_STATS_ENABLED
               value: "0"
             - name: RAY_USAGE_STATS_REPORT_URL
               value: disabled
   rayClusterSpec:
     rayVersion: "2.61.0"
+    # The operator makes a token and gives it to every pod. It needs it too, to follow the job.
+    authOptions:
+      mode: token
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams:
@@ -45,14 +55,21 @@ spec:
               resources: &resources
                 requests: { cpu: "2", memory: 6Gi }
                 limits: { cpu: "2", memory: 6Gi }
-              volumeMounts: &mounts
-                - name: shared-memory
+              volumeMounts:
+                - &memory-mount
+                  name: shared-memory
                   mountPath: /dev/shm
-          volumes: &volumes
-            - name: shared-memory
+                - name: results
+                  mountPath: /results
+          volumes:
+            - &memory
+              name: shared-memory
               emptyDir:
                 medium: Memory
                 sizeLimit: 2Gi
+            - name: results
+              persistentVolumeClaim:
+                claimName: linsep-results
     workerGroupSpecs:
       - groupName: workers
         replicas: 4
@@ -67,5 +84,5 @@ spec:
                 image: *image
                 env: *env
                 resources: *resources
-                volumeMounts: *mounts
-            volumes: *volumes
+                volumeMounts: [*memory-mount]
+            volumes: [*memory]

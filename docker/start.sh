@@ -15,6 +15,10 @@ fail() {
 [ -n "${RAY_AUTH_TOKEN:-}" ] || [ -s "${RAY_AUTH_TOKEN_PATH:-}" ] ||
   fail "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's shared token"
 
+# An older Ray would ignore the token, and admit anyone.
+version=$(ray --version | sed -n 's/.*version 2\.\([0-9]*\)\..*/\1/p')
+[ "${version:-52}" -ge 52 ] || fail "tokens need Ray 2.52 or later; this is 2.$version"
+
 export RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0
 export RAY_USAGE_STATS_REPORT_URL=disabled
