@@ -3,17 +3,37 @@ BIN := .venv/bin
 READY := .venv/.ready
 # Ray's job server needs more packages. They stay apart, so that tests see what users install.
 CLUSTER := .venv/cluster
+OLDEST := .venv/oldest
 TORCH := .venv/torch
 # On Linux plain `torch` is a CUDA build of several GB. docs/torch.md says where pip finds this one.
 TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
-.PHONY: demo test test-cluster test-install test-torch lint bench bench-links chaos
+.PHONY: demo test test-slow test-versions test-oldest test-newest
+.PHONY: test-cluster test-install test-torch lint bench bench-links chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
 
 test: $(READY)
 	$(BIN)/pytest
+
+test-slow: $(READY)
+	$(BIN)/pytest -m 'slow and not cluster and not install and not torch'
+
+# Rounds, faults, and starting and joining Ray; then what rests most on the other dependencies.
+POOL_TESTS := $(addprefix tests/runtime/test_,pool.py faults.py join.py process.py)
+SMOKE_TESTS := tests/install/test_oldest.py tests/cli/test_plan.py tests/cli/test_predict.py \
+	tests/coding/fields/test_inputs.py tests/files/test_binary_files.py
+QUICK := -m 'not cluster and not install and not slow and not torch'
+
+test-versions: test-oldest test-newest
+
+test-oldest: $(OLDEST)/.ready
+	$(OLDEST)/bin/pytest $(QUICK) $(POOL_TESTS) $(SMOKE_TESTS)
+
+test-newest: $(CLUSTER)/.ready
+	$(INSTALL) --python $(CLUSTER)/bin/python --upgrade-package ray --editable '.[jobs]'
+	$(CLUSTER)/bin/pytest $(QUICK) $(POOL_TESTS)
 
 test-cluster: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster tests/runtime/test_process.py
@@ -52,6 +72,12 @@ $(READY): pyproject.toml
 $(CLUSTER)/.ready: $(READY)
 	test -x $(CLUSTER)/bin/python || $(PYTHON) -m venv --without-pip $(CLUSTER)
 	$(INSTALL) --python $(CLUSTER)/bin/python --editable '.[jobs]' pytest pytest-timeout
+	touch $@
+
+$(OLDEST)/.ready: $(READY)
+	$(PYTHON) -m venv --without-pip --clear $(OLDEST)
+	$(INSTALL) --python $(OLDEST)/bin/python --resolution lowest-direct --only-binary :all: \
+		--editable '.[excel,parquet]' 'pytest>=8' 'pytest-timeout>=2.3'
 	touch $@
 
 $(TORCH)/.ready: $(READY)

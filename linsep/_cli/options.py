@@ -8,7 +8,7 @@ import click
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class Seconds(click.ParamType[float]):
+class Seconds(click.ParamType):  # type: ignore[type-arg]  # It is generic only since click 8.4.
     """A time: seconds, unless it carries a unit."""
 
     name = "time"

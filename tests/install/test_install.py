@@ -36,23 +36,34 @@ def wheel(folder):
     return next(folder.glob("linsep-*.whl"))
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
-def installed(request, tmp_path_factory):
-    """Return a function that runs a program of the new environment."""
-    folder = tmp_path_factory.mktemp(request.param)
-    source = wheel(folder) if request.param == "wheel" else f"git+{ROOT.as_uri()}"
+def install(folder, *arguments):
+    """Return a function that runs a program of a new environment."""
     call(sys.executable, "-m", "venv", folder / "env")
-    call(folder / "env/bin/pip", "install", source)
+    call(folder / "env/bin/pip", "install", *arguments)
 
     def run(program, *arguments):
         return call(folder / "env/bin" / program, *arguments, cwd=folder, env=environment(folder))
 
     run.folder = folder
-    yield run
+    return run
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    yield install(folder, wheel(folder))
     shutil.rmtree(folder / "env")
 
 
-def test_every_source_file_is_installed_under_the_one_name(installed):
+@pytest.fixture
+def from_git(tmp_path):
+    """It needs no dependencies of its own: once it has the wheel's files, it runs as that does."""
+    return install(tmp_path, "--no-deps", f"git+{ROOT.as_uri()}")
+
+
+@pytest.mark.parametrize("way", ["installed", "from_git"])
+def test_every_source_file_is_installed_under_the_one_name(request, way):
+    installed = request.getfixturevalue(way)
     listing = "from importlib.metadata import files; print(*files('linsep'), sep='\\n')"
     files = [name for name in installed("python", "-c", listing).split() if ".pyc" not in name]
     ours = {name for name in files if ".dist-info/" not in name and "/bin/" not in name}
