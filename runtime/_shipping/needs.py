@@ -23,6 +23,16 @@ _IMPORT_BY_TEXT = {"import_module", "__import__"}
 _MOST_OBJECTS = 10_000
 
 
+class CodeOf:
+    """Put this in a job to send the code that `value` leads to, without the value itself."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CodeOf, (None,)
+
+
 class Needs:
     """Follows `roots` through pickles, globals, attributes of modules and import statements."""
 
@@ -37,6 +47,8 @@ class Needs:
         self.texts: set[str] = set()
         self.blind: list[str] = []
         """Functions that import a module whose name they work out as they run."""
+        self.borrowed: dict[int, tuple[ModuleType, str]] = {}
+        """Where the objects live that the user's modules import from libraries, by their id."""
         self._sought: set[str] = set()
         self._scanned: dict[int, Any] = {}
         self._queue: deque[Any] = deque()
@@ -51,7 +63,6 @@ class Needs:
         if type(value) in ATOMS or id(value) in self._scanned:
             return
         self._scanned[id(value)] = value
-        self.names.update(["environ"] if _reads_environment(value) else [])
         for definition in _definitions_in(value):
             if id(definition) not in self.definitions:
                 self.definitions[id(definition)] = definition
@@ -175,6 +186,20 @@ class Needs:
             for statement in mentions(code, nested=False).imports:
                 for imported in _imported(statement, package):
                     self._send(imported, running=False)
+                    if sources.is_library(imported) and (library := sys.modules.get(imported)):
+                        self._borrow(library, None if "*" in statement.members else code.co_names)
+
+    def _borrow(self, library: ModuleType, names: Iterable[str] | None) -> None:
+        held = getattr(library, "__dict__", {})
+        for name in list(held) if names is None else held.keys() & names:
+            value = held[name]
+            if issubclass(type(value), ModuleType):
+                if names is not None and value.__name__.startswith(f"{library.__name__}."):
+                    self._borrow(value, names)
+            elif (
+                not issubclass(type(value), DEFINITIONS) and library is not sys.modules["builtins"]
+            ):
+                self.borrowed[id(value)] = library, name
 
 
 def _imported(statement: Import, package: str | None) -> list[str]:
@@ -188,11 +213,6 @@ def _imported(statement: Import, package: str | None) -> list[str]:
     return parents + [f"{name}.{member}" for member in statement.members if member != "*"]
 
 
-def _reads_environment(value: object) -> bool:
-    os = sys.modules["os"]
-    return value is os.environ or value is os.getenv
-
-
 class _Scanner(Sealer):
     """Stops at the user's definitions and at bulk data."""
 
@@ -201,6 +221,8 @@ class _Scanner(Sealer):
         self.found: list[Any] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if type(value) is CodeOf:
+            return tuple, ([value.value],)
         if is_users(value):
             self.found.append(value)
         elif not (tensors.is_plain(value) or (type(value) is np.ndarray and value.dtype != object)):

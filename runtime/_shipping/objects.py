@@ -3,10 +3,11 @@
 import gc
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
 
@@ -42,3 +43,12 @@ def closure(function: FunctionType) -> dict[str, Any]:
 def is_special(name: str) -> bool:
     """Return whether a name is one that Python, `enum` or `ctypes` keeps for itself."""
     return len(name) > 2 and name[0] == name[-1] == "_"
+
+
+def unguarded(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view of an array of numbers that has no read-only flag."""
+    if array.flags.writeable or not array.nbytes:
+        return array
+    interface = array.__array_interface__
+    writable = interface | {"data": (interface["data"][0], False)}
+    return np.asarray(SimpleNamespace(__array_interface__=writable, owner=array))

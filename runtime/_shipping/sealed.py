@@ -15,6 +15,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from linsep.runtime._shipping import identity, tensors
+from linsep.runtime._shipping.objects import unguarded
 
 INLINE_BYTES = 90_000
 """Ray sends a smaller value with the call itself, and a larger one through its object store."""
@@ -96,19 +97,22 @@ class Sealer(cloudpickle.Pickler):  # type: ignore[misc]
             self.definitions.append(value)
             return identity.keep_class(value, super().reducer_override(value))
         if kind in (np.ndarray, np.memmap) and not value.dtype.hasobject:
-            # NumPy would put strided arrays and memory maps in the header.
+            # NumPy would put strided arrays and memory maps in the header, and would keep a
+            # read-only array so even in a private copy.
             plain = np.asarray(value, order="K" if value.flags.forc else "C")
-            return plain.__reduce_ex__(5)
+            return (unguarded(plain) if plain.dtype.kind in "biufc" else plain).__reduce_ex__(5)
         if tensors.is_plain(value):
             return tensors.reduce(value)
         if kind is object:
             return identity.sentinel, (id(value),)
         if value is os.environ:  # A copy would carry every secret in it.
             return getattr, (os, "environ")
-        if is_ref(value):
-            self._refs.append(value)
-            return _ref, (len(self._refs) - 1,)
-        return NotImplemented
+        return self.beside(value) if is_ref(value) else NotImplemented
+
+    def beside(self, value: object) -> tuple[Any, ...]:
+        """Return pickle's recipe for a value that is kept in `refs`."""
+        self._refs.append(value)
+        return _ref, (len(self._refs) - 1,)
 
 
 def is_ref(value: object) -> bool:

@@ -119,10 +119,12 @@ class _Sealer(Sealer):
 
     def __init__(self, needs: Needs) -> None:
         super().__init__()
-        self._imported = needs.modules
+        self._imported, self._borrowed = needs.modules, needs.borrowed
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
+        if id(value) in self._borrowed:  # Such as `random.seed`, whose copy would seed a copy.
+            return getattr, self._borrowed[id(value)]
         if kind is FunctionType and is_users(value):
             module = definitions.module_of(value)
             if module in self._imported or is_library(module):

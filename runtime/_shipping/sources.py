@@ -6,6 +6,7 @@ import sysconfig
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
@@ -45,7 +46,12 @@ def is_library(name: object) -> bool:
     place = known.get("__file__") or next(iter(known.get("__path__") or ()), None)
     if not isinstance(place, str):
         return top in sys.stdlib_module_names or known.get("__spec__") is not None
-    return _is_installed(top, place) and top not in _built_locally(str(_root(place)))
+    return _is_library_at(top, place)
+
+
+@cache
+def _is_library_at(top: str, place: str) -> bool:
+    return _is_installed(top, place) and top not in _built_locally(_root(place))
 
 
 def users_module(name: object) -> ModuleType | None:
@@ -64,12 +70,10 @@ def find(name: str) -> Source | None:
         if module is None:
             return None
         path, folders = vars(module).get("__file__"), vars(module).get("__path__")
-    elif name in remembered:
-        return remembered[name]
     elif (spec := _spec(name)) and (spec.origin or ".py").endswith(".py"):
         path, folders = spec.origin, spec.submodule_search_locations
     else:
-        return None
+        return None if spec or not _is_in_reach(name) else remembered[name]
     place = path or next(iter(folders or ()), "")
     if name.partition(".")[0] == "linsep" or _is_installed(name, place):
         return None
@@ -82,12 +86,18 @@ def find(name: str) -> Source | None:
     return Source(path, text, None if folders is None else tuple(folders))
 
 
+def _is_in_reach(name: str) -> bool:
+    """Return whether an import would find a remembered module, were its file still there."""
+    if name not in remembered:
+        return False
+    package = find(name.rpartition(".")[0]) if "." in name else Source(None, folders=(*sys.path,))
+    return str(_root(str(remembered[name].path))) in ((package and package.folders) or ())
+
+
 def _spec(name: str) -> ModuleSpec | None:
     package, _, last = name.rpartition(".")
     with suppress(ImportError, ValueError):
         if not package:
-            from importlib.util import find_spec
-
             return find_spec(name)
         if (parent := find(package)) and parent.folders:
             for folder in parent.folders:
@@ -107,13 +117,9 @@ def _is_installed(name: str, place: str) -> bool:
     if place.startswith(sysconfig.get_path("stdlib") + os.sep):
         return True
     # `pip install --target` leaves a record beside the package.
-    top = name.partition(".")[0]
-    return bool(place) and any(top in _tops(record) for record in _records(place, name))
-
-
-def _records(place: str, name: str) -> list[Path]:
-    depth = name.count(".")
-    return list(Path(_root(place), *[".."] * depth).glob("*.dist-info/RECORD"))
+    top, *below = name.split(".")
+    records = Path(_root(place), *[".."] * len(below)).glob("*.dist-info/RECORD")
+    return bool(place) and any(top in _tops(record) for record in records)
 
 
 def _root(place: str) -> Path:
@@ -123,10 +129,10 @@ def _root(place: str) -> Path:
 
 
 @cache
-def _built_locally(folder: str) -> frozenset[str]:
+def _built_locally(folder: Path) -> frozenset[str]:
     """Return the packages that were installed here from a folder, as by `pip install .`."""
     tops: set[str] = set()
-    for origin in Path(folder).glob("*.dist-info/direct_url.json"):
+    for origin in folder.glob("*.dist-info/direct_url.json"):
         with suppress(OSError):
             if b'"dir_info"' in origin.read_bytes():
                 tops |= _tops(origin.with_name("RECORD"))

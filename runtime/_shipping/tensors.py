@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from linsep.runtime._shipping.objects import unguarded
+
 opened: ContextVar[list[Any] | None] = ContextVar("opened", default=None)
 """Gathers the tensors that are rebuilt, for a caller that watches them for writes."""
 
@@ -18,27 +20,27 @@ def is_tensor(value: object) -> bool:
     return issubclass(type(value), getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
-def is_plain(value: Any) -> bool:
-    """Return whether `value` is a dense tensor or parameter in main memory."""
+def is_plain(value: Any, *, anywhere: bool = False) -> bool:
+    """Return whether `value` is a dense tensor or parameter, in main memory or `anywhere`."""
     if not is_tensor(value):
         return False
     torch = sys.modules["torch"]
     return (
         type(value) in (torch.Tensor, torch.nn.Parameter)
-        and value.is_cpu
+        and (anywhere or value.is_cpu)
         and value.layout is torch.strided
         and not (value.is_quantized or value.is_nested)
-        and value.numel() > 0
     )
 
 
 def reduce(tensor: Any) -> tuple[Any, ...]:
     """Return pickle's recipe for a plain tensor. A transposed one keeps its layout."""
     torch = sys.modules["torch"]
-    dense = tensor.detach().resolve_conj().resolve_neg()
+    dense = tensor.detach().cpu().resolve_conj().resolve_neg()
     if not dense.permute(sorted(range(dense.ndim), key=dense.stride, reverse=True)).is_contiguous():
         dense = dense.contiguous()
-    content = dense.as_strided([dense.numel()], [1]).view(torch.uint8).numpy()
+    flat = dense.as_strided([dense.numel()], [1]) if dense.numel() else dense.new_zeros(1)
+    content = flat.view(torch.uint8).numpy()
     layout = dense.dtype, tuple(dense.shape), dense.stride()
     kind = tensor.requires_grad, type(tensor) is torch.nn.Parameter
     return _rebuild, (PickleBuffer(content), *layout, *kind), vars(tensor) or None, None, None, _set
@@ -54,7 +56,8 @@ def _rebuild(
 ) -> Any:
     import torch
 
-    flat = torch.from_numpy(np.asarray(_Unguarded(content))).view(dtype)
+    # Torch would warn of a read-only flag, and then ignore it.
+    flat = torch.from_numpy(unguarded(np.frombuffer(content, np.uint8))).view(dtype)
     tensor = flat.as_strided(shape, strides).detach()
     if (watched := opened.get()) is not None:
         watched.append(flat)
@@ -65,12 +68,3 @@ def _rebuild(
 
 def _set(tensor: Any, attributes: dict[str, Any]) -> None:
     vars(tensor).update(attributes)
-
-
-class _Unguarded:
-    """Memory without its read-only flag, which torch would warn of and then ignore."""
-
-    def __init__(self, content: Any) -> None:
-        self._content = np.frombuffer(content, np.uint8)
-        interface = self._content.__array_interface__
-        self.__array_interface__ = interface | {"data": (interface["data"][0], False)}

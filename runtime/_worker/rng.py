@@ -26,6 +26,12 @@ class seeded:
 _current: ContextVar[seeded] = ContextVar("seeded")
 
 
+def running_call() -> seeded:
+    if (stream := _current.get(None)) is None:
+        raise InputError("linsep.rng() works only inside a pool's compute function")
+    return stream
+
+
 def rng() -> "np.random.Generator":
     """Return the generator of the running `compute` call, seeded by (seed, round, dataset).
 
@@ -33,9 +39,7 @@ def rng() -> "np.random.Generator":
     compute the same message. It equals `numpy.random.default_rng([seed, round, dataset])`, and
     further calls within one `compute` call return the same generator.
     """
-    stream = _current.get(None)
-    if stream is None:
-        raise InputError("linsep.rng() works only inside a pool's compute function")
+    stream = running_call()
     if stream.generator is None:
         stream.generator = np.random.default_rng(stream.seed)
     return stream.generator

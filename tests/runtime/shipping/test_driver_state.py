@@ -1,7 +1,9 @@
 """Workers compute with what is in the driver's memory when the pool opens."""
 
+import collections
 import importlib
 import os
+import pickle
 import shutil
 import sys
 import threading
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 
 import linsep
+from linsep.runtime._shipping.sealed import seal
 
 pytestmark = pytest.mark.filterwarnings("error::linsep.LinsepWarning")
 
@@ -269,3 +272,37 @@ def test_a_value_that_neither_travels_nor_comes_from_the_import_is_refused(proje
         pytest.raises(linsep.ComputeError, match=r"model\.STATE"),
     ):
         total(model.f)
+
+
+def test_an_object_imported_from_a_library_stays_the_librarys_own(project, total):
+    model = project.load(
+        model="""
+        import random
+        import numpy as np
+        from random import seed
+        draw = np.random.rand
+        def f(d, x):
+            seed(1), np.random.seed(2)
+            return random.random() + draw()
+        """
+    )
+    assert total(model.f) == round(2 * model.f(0, None), 6)
+
+
+def test_a_class_that_comes_back_from_a_worker_is_the_original_unharmed(opened, tmp_path):
+    seen = []
+
+    class Pair(collections.namedtuple("Pair", "a b")):
+        def note(self):
+            seen.append(self)
+
+    def f(d, x):
+        (tmp_path / f"{os.getpid()}.part").write_bytes(pickle.dumps(seal(Pair)))
+        (tmp_path / f"{os.getpid()}.part").replace(tmp_path / "class")
+        return d
+
+    with opened(f) as pool:
+        pool.run()
+    assert pickle.loads((tmp_path / "class").read_bytes()).open() is Pair
+    Pair(1, 2).note()
+    assert seen == [(1, 2)]

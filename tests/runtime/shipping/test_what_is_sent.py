@@ -1,0 +1,109 @@
+"""Only what a job needs leaves the driver, and a cluster gets no variable unasked."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import linsep
+from linsep.runtime._shipping.sealed import seal
+from linsep.runtime._shipping.user_code import collect
+
+pytestmark = pytest.mark.filterwarnings("error::linsep.LinsepWarning")
+
+ELSEWHERE = """
+import pickle, sys
+code, function = pickle.load(sys.stdin.buffer)
+code.install()
+print(function.open()(1, None))
+"""
+
+
+def sent(function, **options):
+    return pickle.dumps((collect([function], [], remote=True, **options), seal(function)))
+
+
+def on_another_node(job, folder, **variables):
+    command = [sys.executable, "-c", ELSEWHERE]
+    done = subprocess.run(command, input=job, env=variables, cwd=folder, stdout=subprocess.PIPE)
+    return done.stdout.decode().strip()
+
+
+def test_values_and_modules_that_the_job_cannot_reach_stay_at_home(project, monkeypatch):
+    monkeypatch.setenv("API_TOKEN", "secret-variable")
+    project.load(unrelated="PASSWORD = 'secret-module'")
+    config = project.load(config="SCALE = KEY = None")
+    model = project.load(
+        model="""
+        import config
+        from os import environ
+        def upload(): return config.KEY, DATA
+        def f(d, x): return d * config.SCALE * ("UNSET" not in environ)
+        """
+    )
+    config.SCALE, config.KEY, model.DATA = "needed-value", "secret-value", np.ones(10**6)
+    job = sent(model.f)
+    assert b"needed-value" in job
+    assert b"secret" not in job
+    assert len(job) < 20_000
+
+
+def test_a_cluster_gets_the_variables_asked_for_and_keeps_its_own(project, tmp_path, monkeypatch):
+    model = project.load(model="import os\ndef f(d, x): return os.getenv('A'), os.getenv('B')")
+    monkeypatch.setenv("A", "driver's")
+    with pytest.warns(linsep.LinsepWarning, match=r"env=\['A'\]"):
+        sent(model.f)
+    assert on_another_node(sent(model.f, env=["A"]), tmp_path, B="b") == """("driver's", 'b')"""
+    assert on_another_node(sent(model.f, env={"A": "a"}), tmp_path) == "('a', None)"
+
+
+@pytest.mark.parametrize("env", ["HOME", 3, ["NOT_SET_ANYWHERE"], [1], {"A": 1}, {"A=": "b"}])
+def test_a_bad_env_is_refused(env):
+    with pytest.raises(linsep.InputError, match="env"):
+        collect([], [], remote=True, env=env)
+
+
+def test_a_node_without_the_folder_needs_no_file(project, tmp_path, monkeypatch):
+    model = project.load(
+        kit__early="SCALE = 1",
+        kit__late="from . import early\nTWICE = 2 * early.SCALE",
+        model="import kit.early\ndef f(d, x):\n from kit.late import TWICE\n return TWICE",
+    )
+    model.kit.early.SCALE = 10
+    monkeypatch.chdir(project.folder)
+    job = sent(model.f)
+    project.folder.rename(tmp_path / "moved")
+    assert on_another_node(job, tmp_path) == "20"
+
+
+def test_a_package_installed_from_a_folder_is_the_users_own(tmp_path, monkeypatch):
+    site = tmp_path / "site-packages"
+    (site / "mine-1.dist-info").mkdir(parents=True)
+    (site / "mine-1.dist-info" / "direct_url.json").write_text('{"dir_info": {}}')
+    (site / "mine-1.dist-info" / "RECORD").write_text("mine.py,,\n")
+    (site / "mine.py").write_text("SCALE = 1\ndef f(d, x): return SCALE")
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setitem(sys.modules, "mine", mine := __import__("mine"))
+    mine.SCALE = 10
+    assert on_another_node(sent(mine.f), tmp_path) == "10"
+
+
+def test_a_mapped_file_goes_by_its_name(project, tmp_path):
+    np.save(tmp_path / "big.npy", np.arange(10**6))
+    model = project.load(model="DATA = None\ndef f(d, x): return DATA[-1]")
+    model.DATA = np.load(tmp_path / "big.npy", mmap_mode="r")
+    assert len(job := sent(model.f)) < 20_000
+    assert on_another_node(job, tmp_path) == "999999"
+
+
+def test_an_import_by_a_computed_name_is_warned_of(project):
+    model = project.load(model="import importlib\ndef f(d, x): return importlib.import_module(x)")
+    with pytest.warns(linsep.LinsepWarning, match="computed name"):
+        sent(model.f)
+
+
+def test_the_environment_itself_is_never_copied():
+    assert seal({"variables": os.environ}).open()["variables"] is os.environ
