@@ -53,18 +53,18 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
                 "column; add a header that names either the datasets or the results"
             )
         values = weights()[[labels[k] for k in sorted(labels)]].T
+    elif datasets and (columns := _by_words(table, datasets)):
+        values = weights(columns)
     else:
         values = weights()
+        if len(datasets) > 1:
+            if not all(dataset.name.isascii() for dataset in datasets):
+                table.warn_of_encoding([*(table.header or ()), *(table.labels or ())])
+            _check_header(table, datasets)
+            _check_near_labels(table, labels, datasets)
+            _check_labels(table, labels, datasets)
         if datasets:
-            columns = naming.by_words(table.header, datasets) if table.header else None
-            if columns is None and len(datasets) > 1:
-                if not all(dataset.name.isascii() for dataset in datasets):
-                    table.warn_of_encoding([*(table.header or ()), *(table.labels or ())])
-                _check_header(table, datasets)
-                _check_near_labels(table, labels, datasets)
-                _check_labels(table, labels, datasets)
             _check_by_position(table, values, datasets)
-            values = values if columns is None else values[:, columns]
     return _exact(table, values) if exact else values
 
 
@@ -101,6 +101,15 @@ def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list
             problem = "this column names no dataset; correct its name or delete it"
             raise table.error(0, column, problem)
     return [places[k] for k in range(len(datasets))]
+
+
+def _by_words(table: Table, datasets: list[Path]) -> list[int] | None:
+    """Return each dataset's column if words in the header tell them apart, remarks aside."""
+    columns = [c for c in range(len(table.names)) if not table.holds_names(c)]
+    if table.header is None or len(columns) != len(datasets):
+        return None
+    order = naming.by_words([table.header[c] for c in columns], datasets)
+    return order and [columns[n] for n in order]
 
 
 def _check_header(table: Table, datasets: list[Path]) -> None:

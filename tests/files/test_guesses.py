@@ -242,6 +242,7 @@ def test_other_names_that_nearly_match(save, header, files):
     [
         "a,b,c\n1,2,3\n4,5,6",
         "w0,w1,w2\n1,2,3\n4,5,6",
+        "south,north,east,note\n3,2,1,checked\n6,5,4,",
         "total sales,1,2,3\nmean sales,4,5,6",
         ",south,north,east\nnorth,3,2,1\nsouth,6,5,4",
     ],
