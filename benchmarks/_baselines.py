@@ -16,7 +16,7 @@ from linsep.coding._errors import PlanError
 from linsep.coding._fields import Array, Field
 from linsep.coding._planner import plan
 from linsep.coding._sizes import Sizes
-from linsep.runtime._round import Backups
+from linsep.runtime._master.backups import Backups
 
 SCHEMES = ("ignore", "backup", "auto", *_schemes.SCHEMES)
 

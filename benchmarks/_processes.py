@@ -1,23 +1,24 @@
 """The processes of a pool on a private Ray, and their memory. Memory figures need Linux."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
-import ray
-from ray.exceptions import RayError
 
 from linsep.coding._errors import RoundError
 from linsep.runtime._pool import Pool
 
-GONE = RoundError, RayError, psutil.NoSuchProcess
+GONE = RoundError, psutil.NoSuchProcess
 """What asking for a process raises when the master has just died."""
 
 
 def master(pool: Pool) -> psutil.Process:
     pool.status()  # Starts a master if the last one was lost.
-    pid, _ = ray.get(pool._crew._master.identities.remote(), timeout=30)
-    return psutil.Process(pid)
+    process = pool._deployment.master
+    if process is None:
+        raise RoundError("the master has just died")
+    return psutil.Process(process.contact(time.monotonic() + 30).identity.pid)
 
 
 def workers(pool: Pool) -> dict[int, psutil.Process]:

@@ -4,31 +4,16 @@
 master that waits for a number of replies, for many rounds at once.
 """
 
-import heapq
-import itertools
 import math
-from collections.abc import Collection, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from linsep.coding._fields.base import Field
-from linsep.runtime._injection.emulation import Emulation, SharedLink
+from linsep.coding._code import Code
+from linsep.runtime._injection.emulation import Emulation
 from linsep.runtime._injection.stragglers import Spec, Times, stragglers
-from linsep.runtime._round import Backups, Decode, Round, Wait
-
-
-class Simulable(Protocol):
-    """What the simulator asks of a code."""
-
-    @property
-    def workers(self) -> int: ...
-    @property
-    def assignment(self) -> Sequence[Collection[int]]: ...
-    @property
-    def field(self) -> Field: ...
-    def decodable(self, workers: Collection[int]) -> bool: ...
-    def payload_bytes(self, worker: int, length: int, /) -> int: ...
+from linsep.runtime._master.backups import Backups
+from linsep.runtime._simulation.timing import Simulator
 
 
 class Pace(NamedTuple):
@@ -64,7 +49,7 @@ def draw_pace(
 
 
 def simulate(
-    code: Simulable,
+    code: Code,
     length: int,
     rounds: int | range,
     *,
@@ -78,76 +63,11 @@ def simulate(
 
     `rounds` is a count from round 0, or a range of consecutive rounds.
     """
-    workers, model, emulation = code.workers, stragglers(delay), emulation or Emulation()
-    model.check(workers)
-    emulation.check(workers)
     numbers = range(rounds) if isinstance(rounds, int) else rounds
-    message_bytes = max(1, length * code.field.symbol_bytes)
-    load = Load(
-        np.array([len(held) for held in code.assignment], dtype=float),
-        np.array([code.payload_bytes(n, length) for n in range(workers)]) / message_bytes,
+    simulator = Simulator(
+        code, length, delay=delay, emulation=emulation, backups=backups, seed=seed, timeout=timeout
     )
-    pace = draw_pace(numbers, workers, model, emulation, message_bytes, seed)
-    times = np.empty(len(numbers))
-    for index, row in enumerate(zip(*pace, strict=True)):
-        round = Round(0, workers, code.decodable, timeout, backups)
-        link = SharedLink(emulation.master_rate)
-        times[index] = _Play(round, link, Pace(*row), load, message_bytes).finish()
-    return times
-
-
-class _Play:
-    """One round. A reply is two events: it leaves its worker's link, then the master's."""
-
-    def __init__(
-        self, round: Round, link: SharedLink, pace: Pace, load: Load, message_bytes: int
-    ) -> None:
-        self._round = round
-        self._link = link
-        self._pace = pace
-        self._load = load
-        self._message_bytes = message_bytes
-        self._events: list[tuple[float, int, bool, int, int]] = []
-        self._order = itertools.count()
-        self._now = 0.0
-
-    def finish(self) -> float:
-        for worker in range(len(self._load.datasets)):
-            self._start(worker, worker)
-        while isinstance(decision := self._round.decide(self._now), Wait):
-            if decision.launch:
-                for worker, task in decision.launch:
-                    self._start(worker, task)
-            elif self._events and self._events[0][0] <= decision.until:
-                self._step()
-            elif math.isinf(decision.until):
-                break
-            else:
-                self._now = decision.until
-        return self._now if isinstance(decision, Decode) else math.inf
-
-    def _start(self, worker: int, task: int) -> None:
-        computing = self._load.datasets[task] * self._pace.per_dataset[worker]
-        seconds = self._pace.delay[worker] + computing + self._sending(worker, task)
-        if math.isinf(seconds):
-            self._round.failure(0, worker, task)
-        else:
-            self._schedule(self._now + seconds, False, worker, task)
-
-    def _step(self) -> None:
-        self._now, _, delivered, worker, task = heapq.heappop(self._events)
-        if delivered:
-            self._round.reply(0, worker, task, self._now)
-        else:
-            size = round(self._load.messages[task] * self._message_bytes)
-            through = self._link.deliver(self._now, size, self._sending(worker, task))
-            self._schedule(through, True, worker, task)
-
-    def _sending(self, worker: int, task: int) -> float:
-        return float(self._load.messages[task] * self._pace.per_message[worker])
-
-    def _schedule(self, time: float, delivered: bool, worker: int, task: int) -> None:
-        heapq.heappush(self._events, (float(time), next(self._order), delivered, worker, task))
+    return np.array([record.seconds if record else math.inf for record in simulator.run(numbers)])
 
 
 def team_times(pace: Pace, load: Load, team: int, m: int, shared: float = 0.0) -> Times:

@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from linsep.coding._planner import plan
     from linsep.runtime._injection.emulation import Emulation
     from linsep.runtime._injection.stragglers import stragglers
+    from linsep.runtime._master.backups import Backups
     from linsep.runtime._pool import Pool
     from linsep.runtime._records import Attempt, Record, Result, WorkerStatus
-    from linsep.runtime._round import Backups
     from linsep.runtime._shipping.loader import Loader
     from linsep.runtime._worker.rng import rng
 
@@ -44,7 +44,7 @@ _HOMES = {
     "runtime._pool": "Pool",
     "runtime._records": "Attempt Record Result WorkerStatus",
     "runtime._worker.rng": "rng",
-    "runtime._round": "Backups",
+    "runtime._master.backups": "Backups",
     "runtime._injection.stragglers": "stragglers",
 }
 

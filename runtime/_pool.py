@@ -2,27 +2,33 @@
 
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from linsep.coding._errors import InputError, RoundError
 from linsep.runtime._driver import arguments as check
+from linsep.runtime._driver.outcomes import deliver
+from linsep.runtime._encoded import restore
 from linsep.runtime._injection.emulation import Emulation
 from linsep.runtime._injection.stragglers import Spec, read_model
-from linsep.runtime._messages import Injection, Job, Outcome, Request
+from linsep.runtime._master.backups import Backups
+from linsep.runtime._messages import Injection, Job, Settings, Shipped, Timing
+from linsep.runtime._ray.forks import is_forked_child, require_own_process
 from linsep.runtime._records import Record, Result, WorkerStatus
-from linsep.runtime._round import Backups
-from linsep.runtime._shipping import user_code as _user_code
-from linsep.runtime._shipping.sealed import Sealed
+from linsep.runtime._shipping import user_code
+from linsep.runtime._shipping.aliasing import starting_point
+from linsep.runtime._shipping.environment import Env, asked_variables
+from linsep.runtime._shipping.x import ship, unship
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
 
 _MOST_RECORDS = 10_000
 _MOST_ATTEMPTS = 100_000
-_ROUNDS_AHEAD = 64
+_TRANSPORTS = "auto", "sockets", "ray"
 
 
 class Pool:
@@ -46,6 +52,16 @@ class Pool:
         resources: Other Ray resources for each worker, such as `{"GPU": 1}`.
         replica_tolerance: Over the reals, the relative difference allowed between the messages
             of a dataset's holders. The default is about 4e-10, or 7e-5 for float32 messages.
+        lasting: Injected delays run to their end, and emulated compute stops only between
+            datasets, as real stalls and calls do. Otherwise both end with their round.
+        transport: How a round's messages travel. "sockets" are the quickest. "ray" needs no port
+            beyond Ray's own. "auto" takes sockets, and warns if it has to fall back to Ray.
+        env: Environment variables for a cluster's workers: names of this process's, or a mapping
+            of names to text. Workers of a private Ray get all of this process's.
+
+    Attributes:
+        code: As given.
+        last_x: After `iterate` has raised, the last good x.
     """
 
     def __init__(
@@ -65,7 +81,11 @@ class Pool:
         cpus: float = 0,
         resources: Mapping[str, float] | None = None,
         replica_tolerance: float | None = None,
+        lasting: bool = False,
+        transport: Literal["auto", "sockets", "ray"] = "auto",
+        env: Env = None,
     ) -> None:
+        require_own_process()
         for name, value, kind in (
             ("address", address, str),
             ("emulation", emulation, Emulation),
@@ -76,7 +96,12 @@ class Pool:
                 raise InputError(f"{name} must be a {kind.__name__} or None; got {value!r}")
         if not hasattr(code, "_encoder"):
             raise InputError(f"code must come from linsep.plan; got {type(code).__name__}")
+        if transport not in _TRANSPORTS:
+            raise InputError(f"transport must be one of {_TRANSPORTS}; got {transport!r}")
+        if lasting not in (True, False):
+            raise InputError(f"lasting must be True or False; got {lasting!r}")
         self.code = code
+        self.last_x: Any = None
         self._seed = check.whole_number(seed, "seed")
         self._timeout = check.duration(600 if timeout is None else timeout, "timeout")
         start_timeout = check.duration(start_timeout, "start_timeout")
@@ -88,43 +113,46 @@ class Pool:
         if replica_tolerance is not None:
             replica_tolerance = check.amount(replica_tolerance, "replica_tolerance")
         if share is not None:
-            share._check_can_host(code.workers, asks_for_more=bool(address or any(needs.values())))
+            asks_for_more = bool(address or any(needs.values()))
+            share._check_can_host(code.workers, transport, asks_for_more=asks_for_more)
         functions = check.function_list(compute, code.datasets)
         programs = {id(function): check.sealed(function, "compute") for function in functions}
         listed = check.dataset_list(datasets, code.datasets)
         data = [check.sealed(dataset, f"dataset {k}") for k, dataset in enumerate(listed)]
+        variables = asked_variables(env)
         self._round = 0
         self._iterating: int | None = None
         """The thread that is inside `iterate`'s `on_round`."""
         self._records: deque[Record] = deque(
             maxlen=min(_MOST_RECORDS, _MOST_ATTEMPTS // code.workers)
         )
+        self._timings: deque[Timing] = deque(maxlen=_MOST_ATTEMPTS)
 
         import ray
 
-        from linsep.runtime._crew import Crew
+        from linsep.runtime._driver.deployment import Deployment
 
-        self._crew: Crew = (
-            share._crew if share else Crew(code.workers, needs, address, start_timeout)
+        self._deployment: Deployment = (
+            share._deployment
+            if share
+            else Deployment(code.workers, needs, address, transport, start_timeout)
         )
         with ExitStack() as stack:
-            self._job = stack.enter_context(self._crew.member())
+            self._job = stack.enter_context(self._deployment.member())
             stored = {key: ray.put(program) for key, program in programs.items()}
-            remote = self._crew._kind != "private"
-            self._user_code = _user_code.collect(functions, listed, remote=remote)
+            rates = self._emulation.worker_rates(code.workers).tolist(), self._emulation.master_rate
+            remote = self._deployment.kind != "private"
+            self._user_code = user_code.collect(functions, listed, remote=remote, env=variables)
             job = Job(
                 code=check.sealed(code, "code"),
                 datasets=[ray.put(dataset) for dataset in data],
                 functions=[stored[id(function)] for function in functions],
                 user_code=self._user_code,
-                seed=self._seed,
-                backups=backups,
-                worker_rates=self._emulation.worker_rates(code.workers).tolist(),
-                master_rate=self._emulation.master_rate,
-                replica_tolerance=replica_tolerance,
+                settings=Settings(self._seed, backups, *rates, replica_tolerance, bool(lasting)),
             )
-            self._crew.add_job(self._job, job, start_timeout)
-            self._crew.check_spread(code.workers, code.workers - code.responders)
+            deliver(self._deployment.add_job(self._job, job, start_timeout))
+            self._deployment.check_sockets()
+            self._deployment.check_spread(code.workers, code.workers - code.responders)
             self._membership: ExitStack | None = stack.pop_all()
 
     def run(
@@ -137,23 +165,11 @@ class Pool:
         """
         limit = self._limit(timeout)
         called = time.perf_counter()
-        with self._crew.turn(limit):
+        with self._deployment.turn(limit):
             if round is not None:
                 self._round = check.whole_number(round, "round")
-            injection = self._inject(self._round)
-            start = time.perf_counter()
-            sealed = check.sealed(x, "x", self._user_code.seal)
-            self._round += 1
-            request = Request(self._job, [injection], limit, iterating=False)
-            outcome = self._crew.run(request, sealed, self._keep, spent=start - called)
-            if outcome.error is None:
-                # A large value is a view of Ray's store, which would be read-only and pin it.
-                value = outcome.value if outcome.value.flags.writeable else outcome.value.copy()
-                fields = vars(outcome.records[0]).copy()
-                fields["seconds"] = time.perf_counter() - start
-                self._records.append(Record(**fields))
-        outcome.deliver()
-        return Result(**fields, value=value)
+            record, value, _ = self._run(x, limit, called)
+        return Result(**vars(record), value=value)
 
     def iterate(
         self,
@@ -164,33 +180,30 @@ class Pool:
         *,
         on_round: Callable[[Record], object] | None = None,
     ) -> Any:
-        """Run `x = update(x, pool.run(x).value)` inside the master `rounds` times, and return x.
+        """Run `x = update(x, pool.run(x).value)` `rounds` times, and return x.
 
-        No round waits for the driver. `timeout` holds for each round with its update.
-        `on_round` gets each record here in the driver, a few times a second.
+        The caller's x is left as it is, unless `update` holds parts of it, as an optimizer does.
+        `timeout` holds for each round, and `on_round` gets each record. After an error or Ctrl-C,
+        `last_x` is the last good x.
         """
         limit = self._limit(timeout)
         if not callable(update):
             raise InputError(f"update must be a function of (x, value); got {update!r}")
-        sealed: Sealed = check.sealed(x, "x")
-        with self._crew.turn(limit):
-            end = self._round + check.whole_number(rounds, "rounds")
-            program = check.sealed(update, "update")
-            user_code = _user_code.collect([update], [x], remote=self._crew._kind != "private")
-            self._crew.call(self._job, "set_update", program, user_code, timeout=limit)
-            ahead: list[Injection] = []
-            while self._round < end:
-                numbers = range(self._round + len(ahead), min(self._round + _ROUNDS_AHEAD, end))
-                ahead += map(self._inject, numbers)
-                request = Request(self._job, ahead, limit, iterating=True)
-                outcome: Outcome = self._crew.run(request, sealed, self._keep)
-                self._keep(outcome.records)
-                ahead, sealed = ahead[len(outcome.records) :], outcome.value
-                if on_round:
-                    self._report(outcome.records, on_round)
-                self._round += outcome.error is not None
-                outcome.deliver()
-        return sealed.open(writable=True)
+        rounds = check.whole_number(rounds, "rounds")
+        x, self.last_x = starting_point(x, update), None
+        before_update: Shipped | None = None
+        try:
+            with self._deployment.turn(limit):
+                for _ in range(rounds):
+                    record, value, before_update = self._run(x, limit, time.perf_counter())
+                    x, before_update = _updated(update, x, value, record.round), None
+                    if on_round:
+                        self._report(record, on_round)
+        except BaseException:
+            # An update that fails may have changed x in place, halfway.
+            self.last_x = x if before_update is None else unship(before_update).open(writable=True)
+            raise
+        return x
 
     @property
     def records(self) -> tuple[Record, ...]:
@@ -199,15 +212,16 @@ class Pool:
 
     def status(self) -> tuple[WorkerStatus, ...]:
         """Return each worker's state now. Another thread may call this during a round."""
-        statuses: tuple[WorkerStatus, ...] | None = self._crew.call(self._job, "status", timeout=30)
+        require_own_process()
+        statuses = self._deployment.call(self._job, "status", timeout=30)
         if statuses is None:
             raise RoundError("the pool is closed")
-        return statuses
+        return tuple(statuses)
 
     def close(self) -> None:
         """End the workers, the master and any Ray that was started, unless a pool shares them."""
         membership, self._membership = self._membership, None
-        if membership:
+        if membership and not is_forked_child():
             membership.close()
 
     def __enter__(self) -> Self:
@@ -216,20 +230,43 @@ class Pool:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _check_can_host(self, workers: int, *, asks_for_more: bool) -> None:
+    def _check_can_host(self, workers: int, transport: str, *, asks_for_more: bool) -> None:
         if self._membership is None:
             raise InputError("share must be an open pool; got a closed one")
-        if workers > self._crew.workers:
-            raise InputError(f"share must have {workers} workers or more; got {self._crew.workers}")
+        has = self._deployment
+        if workers > has.workers:
+            raise InputError(f"share must have {workers} workers or more; got {has.workers}")
+        if transport != "auto" and (transport == "ray") != (has.transport == "ray"):
+            raise InputError(
+                f"transport must be that of share, {has.transport!r}; got {transport!r}"
+            )
         if asks_for_more:
             raise InputError("address, cpus and resources belong to the pool given as share")
 
     def _limit(self, timeout: float | None) -> float:
+        require_own_process()
         if self._membership is None:
             raise RoundError("the pool is closed")
         if self._iterating and self._iterating == threading.get_ident():
             raise InputError("on_round must not run rounds of the pool that is iterating")
         return self._timeout if timeout is None else check.duration(timeout, "timeout")
+
+    def _run(self, x: Any, limit: float, called: float) -> tuple[Record, Any, Shipped]:
+        """Return a round's record and value, and x as it was sent."""
+        injection = self._inject(self._round)
+        start = time.perf_counter()
+        shipped = ship(check.sealed(x, "x", self._user_code.seal))
+        self._round += 1
+        outcome = self._deployment.run(self._job, injection, shipped, limit, start - called)
+        self._timings += outcome.timings
+        record: Any = outcome.record
+        value = None
+        if record:
+            value = restore(outcome.value)
+            vars(record)["seconds"] = time.perf_counter() - start  # Nobody else has it yet.
+            self._records.append(record)
+        deliver(outcome, stacklevel=4)
+        return record, value, shipped
 
     def _inject(self, round: int) -> Injection:
         workers = self.code.workers
@@ -237,15 +274,19 @@ class Pool:
         delay = self._delay.draw(round, workers, self._seed)
         return Injection(round, delay.tolist(), per_dataset.tolist(), per_message.tolist())
 
-    def _report(self, records: list[Record], on_round: Callable[[Record], object]) -> None:
+    def _report(self, record: Record, on_round: Callable[[Record], object]) -> None:
         self._iterating = threading.get_ident()
         try:
-            for record in records:
-                on_round(record)
+            on_round(record)
         finally:
             self._iterating = None
 
-    def _keep(self, records: list[Record]) -> None:
-        self._records += records
-        if records:
-            self._round = records[-1].round + 1
+
+def _updated(update: Callable[[Any, Any], Any], x: Any, value: Any, round: int) -> Any:
+    try:
+        return update(x, value)
+    except Exception as error:
+        raise RoundError(
+            f"update raised {type(error).__name__} after round {round}: {error}\n"
+            + traceback.format_exc().rstrip()
+        ) from error

@@ -39,6 +39,8 @@ class Attempt(NamedTuple):
     """Size of its payload; 0 without a reply."""
     detail: str = ""
     """Why it failed or is dead."""
+    carried: float = 0.0
+    """The first part of the round, in which the worker was still held by an earlier one."""
 
 
 @dataclass(frozen=True)

@@ -16,5 +16,5 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def host():
     """Ten workers on a private Ray. `Pool(..., share=host)` opens on them in milliseconds."""
     code = linsep.plan([1] * 10, workers=10, scheme="uncoded")
-    with linsep.Pool(code, np.zeros((10, 1))) as pool:
+    with linsep.Pool(code, np.zeros((10, 1)), transport="sockets") as pool:
         yield pool

@@ -1,232 +1,166 @@
 """The master actor. It owns the workers, so they end when it does."""
 
-import dataclasses
-import os
-import threading
+import gc
+import math
 import time
-import traceback
-from collections.abc import Callable, Mapping, Sequence
-from itertools import count
-from typing import TYPE_CHECKING, Any
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ray
 
-from linsep.coding._errors import ClusterError, ComputeError, LinsepError, RoundError
-from linsep.runtime._live_round import LiveRound
-from linsep.runtime._messages import (
-    Answer,
-    Identity,
-    Job,
-    Outcome,
-    Request,
-    Share,
-)
-from linsep.runtime._ray import calls
-from linsep.runtime._records import Record, WorkerStatus
-from linsep.runtime._roster import Roster
-from linsep.runtime._seat import Seat
-from linsep.runtime._shipping.sealed import Sealed, seal
-from linsep.runtime._shipping.user_code import UserCode
-from linsep.runtime._wire import pack_outcome, pack_x, unpack_request, unpack_x
+from linsep.coding._errors import LinsepError, RoundError
+from linsep.runtime._identity import identify
+from linsep.runtime._master import decoding
+from linsep.runtime._master.loop import turn
+from linsep.runtime._master.policies import policy_for
+from linsep.runtime._master.policy import Decode, Policy
+from linsep.runtime._master.processes import WorkerProcesses
+from linsep.runtime._master.state import MasterState
+from linsep.runtime._messages import Identity, Job, Share
+from linsep.runtime._records import WorkerStatus
+from linsep.runtime._shipping.sealed import seal
+from linsep.runtime._threads import Threads
+from linsep.runtime._transport import DRIVER, Transport
+from linsep.runtime._transport.ray_calls import MOST_CALLS, RayTransport
+from linsep.runtime._transport.sockets import Credentials, SocketServer
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
 
-TURN = 0.25
-"""Seconds of iterating after which the master reports to the driver."""
-UPDATE_LOST = "the master died while iterating, and `update` with it; the pool can be used again"
-_TEND_EVERY = 0.5
-_PATIENCE = 10.0
-"""How long a job that could run waits for started workers that have not loaded it."""
+THREADS = MOST_CALLS + 4
+"""For Ray's calls: those of the transport, `watch`, and the others, none of which waits."""
+
+_clock = time.perf_counter
+
+
+class Contact(NamedTuple):
+    """How the driver reaches the master."""
+
+    identity: Identity
+    credentials: Credentials | None
+    problem: str
+    """Why there is no socket, though one was wanted."""
 
 
 class Master:
-    """`abort` and `status` answer at any time; the other calls take turns."""
+    """One thread runs the rounds. Ray's calls only hand it work, so no round holds them up."""
 
-    def __init__(self, workers: int, needs: Mapping[str, float]) -> None:
-        self._roster = Roster(workers, needs)
-        self._jobs: dict[int, tuple[Job, Code]] = {}
-        self._updates: dict[int, Callable[[Any, Any], Any]] = {}
-        self._tickets = count()
-        self._turn = threading.Lock()
-        self._live: LiveRound | None = None
-        self._aborted = -1
-        self._closed = threading.Event()
-        self._last_round = 0.0
-        calls.keep_process_title()
-        threading.Thread(target=self._tend, daemon=True).start()
+    def __init__(
+        self, workers: int, needs: Mapping[str, float], *, sockets: bool, host: str | None
+    ) -> None:
+        self._state = MasterState(workers)
+        self._posted: deque[Callable[[], None]] = deque()
+        self._calls = RayTransport(DRIVER)
+        self._closed = False
+        server, problem = None, ""
+        if sockets:
+            host = host or ray.util.get_node_ip_address()
+            try:
+                server = SocketServer(host, self._calls)
+            except OSError as error:
+                problem = f"the master cannot listen on {host}: {error}"
+        self._transport: Transport = server or self._calls
+        self._processes = WorkerProcesses(self._state, needs, self._calls, server, self._post)
+        identity = identify(has_socket=server is not None)
+        self._contact = Contact(identity, server.admit(DRIVER) if server else None, problem)
+        gc.freeze()  # A full collection of Ray's modules would pass for a slow round.
+        self._threads = Threads()
+        self._threads.start(self._serve)
+
+    def contact(self) -> Contact:
+        return self._contact
+
+    def watch(self) -> None:
+        """Never return. The call fails when this process does."""
+        self._threads.wait_for_failure()
+
+    def exchange(self, batch: Any) -> Any:
+        return self._calls.exchange(batch)
 
     def add_job(self, number: int, job: Job) -> None:
-        """Start loading a job. A round that comes early waits for the workers like any other."""
         code: Code = job.code.open()
-        with self._turn:
-            self._jobs[number] = job, code
-            self._roster.add_job(number, [_share(job, code, n) for n in range(code.workers)])
+        policy = policy_for(code, job.settings.backups)
+        shares = [_share(job, policy, worker) for worker in range(code.workers)]
+
+        def add() -> None:
+            self._processes.shares[number] = shares
+            self._state.add_job(number, policy, job.settings)
+
+        self._post(add)
         code.field.warm(decoding=True)
 
-    def await_job(self, number: int, request: int, timeout: float) -> Outcome:
-        """Wait until the workers have loaded a job."""
-        code = self._jobs[number][1]
-        seats = self._roster.seats[: code.workers]
-        deadline, enough = time.monotonic() + timeout, False
-        with self._turn:
-            while missing := [s for s in seats if number not in s.loaded or not s.identity]:
-                for seat in missing:
-                    if failure := seat.load_failures.get(number):
-                        text = f"on worker {seat.worker}, {failure.summary}\n{failure.traceback}"
-                        error = ComputeError(text, failure.dataset, seat.worker)
-                        return self._outcome(number, error)
-                if not enough and all(seat.identity or seat.restarts for seat in missing):
-                    ready = [seat.worker for seat in seats if number in seat.loaded]
-                    if enough := code.decodable(ready):
-                        deadline = min(deadline, time.monotonic() + _PATIENCE)
-                if time.monotonic() >= deadline or self._aborted >= request:
-                    return self._not_ready(number, missing, timeout, enough)
-                self._roster.sweep()
-                self._roster.wait(0.1)
-            return self._outcome(number)
-
-    def _not_ready(self, job: int, missing: list[Seat], timeout: float, enough: bool) -> Outcome:
-        names = ", ".join(str(seat.worker) for seat in missing)
-        why = f"worker {missing[0].worker} {missing[0].why_missing(job)}"
-        if enough:
-            self._roster.warn(job, f"the pool opens without workers {names}: {why}")
-            return self._outcome(job)
-        text = f"workers {names} were not ready within start_timeout ({timeout:.3g} s): {why}"
-        return self._outcome(job, ClusterError(text))
-
     def remove_job(self, number: int) -> None:
-        self._jobs.pop(number, None)  # At once: this ends a round that set out during the close.
-        with self._turn:
-            self._updates.pop(number, None)
-            self._roster.remove_job(number)
+        def remove() -> None:
+            self._state.remove_job(number, _clock())
+            self._processes.shares.pop(number, None)
 
-    def set_update(self, number: int, update: Sealed, user_code: UserCode) -> None:
-        user_code.install()
-        self._updates[number] = update.open(writable=True)
-
-    def run(self, packed: bytes, stored_x: "Sequence[ray.ObjectRef[Sealed]]" = ()) -> Any:
-        """Carry out a `Request`, and return its `Outcome`, packed."""
-        request, packed_x = unpack_request(packed)
-        x = packed_x or stored_x[0]
-        records: list[Record] = []
-        value, error = None, None
-        with self._turn:
-            try:
-                if request.iterating:
-                    value = self._iterate(request, x, records)
-                else:
-                    record, value = self._round(request, 0, x)
-                    records = [record]
-            except LinsepError as problem:
-                error = problem
-            self._last_round = time.monotonic()
-            warnings = self._roster.warnings_for(request.job)
-            return pack_outcome(Outcome(records, value, warnings, error))
-
-    def _round(self, request: Request, index: int, x: Any) -> tuple[Record, Any]:
-        if (known := self._jobs.get(request.job)) is None:
-            raise RoundError("the pool is closed")
-        job, code = known
-        injection = request.injections[index]
-        ticket = next(self._tickets)
-        self._live = live = LiveRound(self._roster, ticket, request.job, job, code, injection, x)
-        try:
-            spent = 0.0 if index else request.spent
-            return live.run(
-                request.timeout,
-                spent,
-                lambda: self._aborted >= request.number or request.job not in self._jobs,
-            )
-        finally:
-            self._live = None
-
-    def _iterate(self, request: Request, shipped: Any, records: list[Record]) -> Sealed:
-        if request.job in self._jobs and request.job not in self._updates:
-            raise RoundError(UPDATE_LOST)
-        sealed: Sealed = unpack_x(shipped) if isinstance(shipped, bytes) else ray.get(shipped)
-        x = sealed.open(writable=True)
-        begun = previous = time.perf_counter()
-        for index in range(len(request.injections)):
-            if index:
-                shipped = pack_x(sealed) or ray.put(sealed)
-            record, value = self._round(request, index, shipped)
-            now = time.perf_counter()
-            try:
-                x = self._updates[request.job](x, value)
-                sealed = seal(x)
-            except BaseException as error:
-                raise RoundError(
-                    f"update raised {type(error).__name__} after round {record.round}: {error}\n"
-                    + traceback.format_exc().rstrip()
-                ) from None
-            records.append(dataclasses.replace(record, seconds=now - previous))
-            previous = time.perf_counter()
-            if previous - begun >= TURN:
-                break
-        return sealed
-
-    def _outcome(self, job: int, error: LinsepError | None = None) -> Outcome:
-        return Outcome([], None, self._roster.warnings_for(job), error)
+        self._post(remove)
 
     def abort(self, request: int) -> None:
-        """End this request of the driver's, and any earlier one."""
-        self._aborted = max(self._aborted, request)
+        self._post(lambda: self._state.abort(request, _clock()))
 
     def status(self, job: int) -> tuple[WorkerStatus, ...] | None:
         """Return None if the job's pool has just closed."""
-        live, known = self._live, self._jobs.get(job)
-        if known is None:
-            return None
-        statuses = []
-        for seat in self._roster.seats[: known[1].workers]:
-            identity = seat.identity
-            pid, node = (identity.pid, identity.address) if identity else (None, None)
-            status = WorkerStatus(seat.worker, "idle", pid, node, seat.restarts)
-            if job not in seat.loaded or identity is None:
-                status = status._replace(state="starting")
-            elif live and live.job_number == job:
-                result = live.result_of(seat.worker)
-                done = isinstance(result, Answer)
-                status = status._replace(
-                    state="working" if result is None else "answered" if done else "failed"
-                )
-            statuses.append(status)
-        return tuple(statuses)
+        statuses = self._state.status(job)
+        return statuses if statuses or not self._posted else self._ask(self._state.status, job)
 
-    def identities(self) -> tuple[int, list[Identity | None]]:
-        """Return this process's id, and who each worker is."""
-        return os.getpid(), [seat.identity for seat in self._roster.seats]
+    def identities(self) -> list[Identity | None]:
+        return [info.identity for info in self._state.supervisor.workers]
 
-    def close(self) -> list[Identity]:
-        self._closed.set()
-        with self._turn:
-            self._roster.dismiss()
-            return [seat.identity for seat in self._roster.seats if seat.identity]
+    def close(self) -> list[Identity | None]:
+        """End the workers, and return who they were."""
 
-    def _tend(self) -> None:
-        while not self._closed.wait(_TEND_EVERY):
-            idle = time.monotonic() - self._last_round >= _TEND_EVERY
-            if idle and self._turn.acquire(blocking=False):
-                try:
-                    if not self._closed.is_set():
-                        self._roster.tend()
-                finally:
-                    self._turn.release()
+        def end() -> None:
+            self._closed = True
+            self._processes.kill_all()
+
+        self._ask(end)
+        return self.identities()
+
+    def _post(self, work: Callable[[], None]) -> None:
+        self._posted.append(work)
+        self._transport.wake()
+
+    def _ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        result: Future[Any] = Future()
+        self._post(lambda: result.set_result(function(*arguments)))
+        return result.result()
+
+    def _serve(self) -> None:
+        state, transport, due = self._state, self._transport, -math.inf
+        infos = state.supervisor.workers
+        while True:
+            arrived = transport.receive(max(due - _clock(), 0))
+            # A job is posted before the driver sends its first request.
+            while self._posted:
+                self._posted.popleft()()
+            if self._closed:
+                due = math.inf
+                continue
+            # A worker's last words can come with the news of its death.
+            alive = [one for one in arrived if one[0] == DRIVER or infos[one[0]].identity]
+            due = turn(state, alive, transport, _clock, _solve, self._processes.carry_out)
+            del arrived, alive
 
 
-def _share(job: Job, code: "Code", worker: int) -> Share:
-    """Return what `worker` needs for its own task, and for those that it may back up."""
-    tasks = [
-        task
-        for task in range(code.workers)
-        if task == worker or (job.backups and worker in job.backups.holders(task, code.workers))
-    ]
-    held = sorted({k for task in tasks for k in code.assignment[task]})
+def _solve(decode: Decode, replica_tolerance: float | None) -> decoding.Solution:
+    replies: Any = {key: (n, answer.encoded) for key, (n, answer) in decode.replies.items()}
+    try:
+        return decoding.decode(decode.code, replies, replica_tolerance)
+    except LinsepError:
+        raise
+    except Exception as error:
+        raise RoundError(f"the master could not decode: {error!r}") from None
+
+
+def _share(job: Job, policy: Policy, worker: int) -> Share:
+    held = policy.holdings(worker)
     return Share(
-        seal({task: code._encoder(task) for task in tasks}),
+        seal((policy.code.field, policy.encoders(worker))),
         {k: job.datasets[k] for k in held},
         {k: job.functions[k] for k in held},
         job.user_code,
-        job.seed,
+        job.settings.seed,
     )

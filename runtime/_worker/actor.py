@@ -1,124 +1,136 @@
-"""The worker actor. Each call has its own thread, so that a new round can end an old one."""
+"""The worker actor. One thread computes, and another keeps it in touch with the master."""
 
+import gc
 import math
 import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import ray
+from linsep.runtime._identity import identify
+from linsep.runtime._messages import Failure, Identity, Share, Stop
+from linsep.runtime._ray.forks import protect_children
+from linsep.runtime._threads import Threads
+from linsep.runtime._transport import MASTER, Transport
+from linsep.runtime._transport.ray_calls import MOST_CALLS, RayTransport
+from linsep.runtime._transport.sockets import Credentials, SocketClient
+from linsep.runtime._worker.jobs import Jobs
+from linsep.runtime._worker.state import Compute, Delay, Encode, Step, WorkerState
 
-from linsep.runtime._messages import Answer, Failure, Identity, Order, Share
-from linsep.runtime._ray import calls
-from linsep.runtime._shipping.sealed import Sealed
-from linsep.runtime._wire import pack_result, unpack_order, unpack_x
-from linsep.runtime._worker.computer import Computer, TaskError, blame
-from linsep.runtime._worker.inputs import Input
+THREADS = MOST_CALLS + 2
+"""For Ray's calls: those of the transport, `watch`, and one of the others at a time."""
 
 
 class Worker:
     def __init__(self) -> None:
-        self._jobs: dict[int, tuple[Computer, Any, Any]] = {}
-        self._lock = threading.Lock()
-        self._changed = threading.Condition(self._lock)
-        self._sleepers = 0
-        self._newest = -1
-        self._busy = False
-        calls.keep_process_title()
-        _wake_without_preempting()
+        self._state = WorkerState()
+        self._jobs = Jobs()
+        self._changed = threading.Condition(threading.Lock())
+        """Guards the state, and wakes the computing thread."""
+        self._between_steps: deque[Callable[[], None]] = deque()
+        self._calls = RayTransport(MASTER)
+        self._transport: Transport = self._calls
+        self._threads = Threads()
+        protect_children()
 
-    def ping(self) -> Identity:
-        node = ray.get_runtime_context().get_node_id()
-        return Identity(os.getpid(), node, ray.util.get_node_ip_address())
+    def start(self, credentials: Credentials | None) -> Identity:
+        connected = False
+        if credentials:
+            client = self._transport = SocketClient(credentials, self._calls)
+            connected = client.connected
+        _wake_without_preempting()
+        gc.freeze()  # A full collection of Ray's modules would pass for straggling.
+        self._threads.start(self._listen, self._compute)
+        return identify(has_socket=connected)
+
+    def watch(self) -> None:
+        """Never return. The call fails when this process does."""
+        self._threads.wait_for_failure()
+
+    def exchange(self, batch: Any) -> Any:
+        return self._calls.exchange(batch)
 
     def load(self, job: int, share: Share) -> Failure | None:
-        try:
-            scope = share.user_code.install()
-            datasets = dict(zip(share.datasets, ray.get([*share.datasets.values()]), strict=True))
-            opened = {
-                ref: ray.get(ref).open(writable=True) for ref in set(share.functions.values())
-            }
-            functions = {k: opened[ref] for k, ref in share.functions.items()}
-            encoders = share.encoders.open()
-            field = next(iter(encoders.values())).field
-            self._jobs[job] = Computer(field, datasets, functions, share.seed), encoders, scope
-        except TaskError as error:
-            return error.failure
-        except BaseException as error:
-            return blame(None, "loading the job", error)
-        return None
+        """Load on the computing thread, since the user's code may keep things for each thread."""
+        result: Future[Failure | None] = Future()
+        with self._changed:
+            self._between_steps.append(lambda: result.set_result(self._jobs.load(job, share)))
+            self._changed.notify()
+        return result.result()
 
     def unload(self, job: int) -> None:
-        self._jobs.pop(job, None)
+        self._jobs.unload(job)
 
-    def work(self, packed: bytes, stored_x: Sealed | None = None) -> Any:
-        """Return an `Answer` or a `Failure`, packed, or None if a newer round came first."""
-        order, packed_x = unpack_order(packed)
-        ticket = order.ticket
+    def _listen(self) -> None:
+        state = self._state
+        while True:
+            if not (arrived := self._transport.receive(math.inf)):
+                continue
+            with self._changed:
+                now = time.perf_counter()
+                for _, message in arrived:
+                    state.receive(message, now)
+                step = state.encoding_meanwhile()
+                self._report()
+                if state.in_step or type(message) is not Stop:
+                    self._changed.notify()
+            while step:
+                result = self._jobs.encode(step)
+                with self._changed:
+                    state.encoded(step, result, time.perf_counter())
+                    step = state.encoding_meanwhile()
+                    self._report()
+            arrived = message = result = None  # type: ignore[assignment]
 
-        def dropped() -> bool:
-            return self._newest > ticket
+    def _compute(self) -> None:
+        with self._changed:
+            while True:
+                if self._between_steps:
+                    self._report()
+                    self._unlocked(self._between_steps.popleft())
+                elif not self._take_step():
+                    self._changed.wait()
 
-        with self._lock:
-            if ticket > self._newest:
-                self._newest = ticket
-                self._wake()
-            if order.wait:
-                self._sleep(dropped, order.wait)
-            if self._busy:
-                self._sleep(lambda: dropped() or not self._busy)
-            if dropped():
-                return None
-            self._busy = True
+    def _take_step(self) -> bool:
+        """Return False if there is none. The lock is held, except in waits and real work."""
+        state = self._state
+        step = state.next_step(time.perf_counter())
+        self._report()
+        if type(step) is Compute:
+            message, seconds = None, 0.0
+            if self._wait(step, step.work.order.per_dataset):
+                message, seconds = self._unlocked(self._jobs.compute, step)
+            state.computed(step, message, seconds, time.perf_counter())
+        elif type(step) is Encode:
+            result = self._unlocked(self._jobs.encode, step)
+            state.encoded(step, result, time.perf_counter())
+        elif type(step) is Delay:
+            self._wait(step, step.work.order.delay)
+            state.delayed(step, time.perf_counter())
+        return step is not None
+
+    def _wait(self, step: Step, seconds: float) -> bool:
+        """Wait for an injected time. Return False if the step was cancelled meanwhile."""
+        return not seconds or not self._changed.wait_for(
+            lambda: self._state.cancelled(step), min(seconds, threading.TIMEOUT_MAX)
+        )
+
+    def _unlocked(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self._changed.release()
         try:
-            x = stored_x if packed_x is None else unpack_x(packed_x)
-            assert x is not None
-            answer = self._run(order, Input(x), dropped)
-        except TaskError as error:
-            return pack_result(error.failure)
-        except Exception as error:
-            return pack_result(blame(None, "encoding", error))
+            return function(*arguments)
         finally:
-            with self._lock:
-                self._busy = False
-                self._wake()
-        if answer is None:
-            return None
-        if answer.sending:
-            with self._lock:
-                self._sleep(dropped, answer.sending)
-        return None if dropped() else pack_result(answer)
+            self._changed.acquire()
 
-    def _run(self, order: Order, x: Input, dropped: Callable[[], bool]) -> Answer | None:
-        computer, encoders, scope = self._jobs[order.job]
-        scope.enter()
-        encoder, start, messages = encoders[order.task], time.perf_counter(), []
-        for k in encoder.datasets:
-            if dropped():
-                return None
-            messages.append(computer.compute(k, order.round, x, last=k == encoder.datasets[-1]))
-        computed = time.perf_counter()
-        encoded = computer.encode(encoder, messages)
-        sending = order.per_message * encoded.messages
-        sending += encoded.reply.payload.size * encoder.field.symbol_bytes / order.rate
-        encoding = time.perf_counter() - computed
-        return Answer(order.ticket, encoded, computed - start, encoding, sending)
-
-    def _sleep(self, until: Callable[[], bool], seconds: float = math.inf) -> None:
-        """Wait with the lock in hand. `_wake` costs nothing while no call does."""
-        self._sleepers += 1
-        try:
-            self._changed.wait_for(until, min(seconds, threading.TIMEOUT_MAX))
-        finally:
-            self._sleepers -= 1
-
-    def _wake(self) -> None:
-        if self._sleepers:
-            self._changed.notify_all()
+    def _report(self) -> None:
+        for report in self._state.reports():
+            self._transport.send(MASTER, report)
 
 
 def _wake_without_preempting() -> None:

@@ -7,7 +7,7 @@ import linsep
 from linsep.benchmarks._baselines import contender, repetition_responders, tuned
 from linsep.benchmarks._simulator import simulate
 from linsep.coding._fields import resolve_field
-from linsep.runtime._round import Backups
+from linsep.runtime._master.backups import Backups
 
 REAL = resolve_field("real")
 

@@ -28,7 +28,8 @@ UNCODED = code([1] * 4, [MESSAGE_BYTES] * 4, 4)
 def test_a_round_ends_with_the_last_reply_that_it_needs():
     delay = stragglers("pareto:scale=1,shape=1")
     times = simulate(plan(np.ones(6), 6, 4, scheme="aligned"), 1, range(3, 9), delay=delay, seed=7)
-    assert times.tolist() == [sorted(delay.draw(round, 6, 7))[3] for round in range(3, 9)]
+    expected = [sorted(delay.draw(round, 6, 7))[3] for round in range(3, 9)]
+    np.testing.assert_allclose(times, expected, rtol=1e-12)
 
 
 def test_every_kind_of_injected_time_adds_up():
@@ -59,10 +60,10 @@ def test_repetition_is_done_once_every_group_is_covered():
 @pytest.mark.parametrize(
     ("delays", "finish"),
     [
-        ([1, 1, 1, 9], 1.5 + 1),  # due at 1.5 × the median; worker 2 pays its own delay again
-        ([1, 1, 1, 2], 2),  # the original wins
-        ([1, 1, 4, 9], 4 + 4),  # only worker 2 holds task 3, and it is busy until 4
-        ([1, 1, 1, math.inf], 1.5 + 1),
+        ([1, 1, 1, 9], 1.5),  # due at 1.5 × the median; worker 2 has paid its delay already
+        ([1, 1, 1, 1.2], 1.2),  # the original wins
+        ([1, 1, 4, 9], 4),  # only worker 2 holds task 3, and it is busy until 4
+        ([1, 1, 1, math.inf], 1.5),
         ([1, 1, math.inf, math.inf], math.inf),
     ],
 )

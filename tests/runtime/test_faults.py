@@ -13,6 +13,7 @@ from pools import eventually, running, shards
 
 import linsep
 from linsep import Pool, plan
+from linsep.benchmarks import _processes
 
 pytestmark = pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
 
@@ -35,15 +36,15 @@ def scaled():
 
 
 @pytest.fixture(scope="module")
-def crew(host):
+def own_pool(host):
     with Pool(CODE, DATA, scaled()) as pool:
         yield pool
 
 
 @pytest.fixture
-def pool(crew):
-    eventually(lambda: all(status.state == "idle" for status in crew.status()))
-    return crew
+def pool(own_pool):
+    eventually(lambda: all(status.state == "idle" for status in own_pool.status()))
+    return own_pool
 
 
 def check(pool, factor, gate=None, **options):
@@ -67,7 +68,7 @@ def frozen(*pids):
 
 
 def master_of(pool):
-    return ray.get(pool._crew._master.identities.remote())[0]
+    return _processes.master(pool).pid
 
 
 def test_a_worker_killed_between_rounds_is_replaced_in_the_background_and_rejoins(pool):
@@ -122,12 +123,13 @@ def test_too_many_frozen_workers_are_named_at_the_deadline(pool):
     """The round's clock jumps to the deadline once worker 0 has answered, however late that is."""
 
     def jump(master):
-        master._live._start -= 100
+        master._state._round.deadline -= 100
+        master._transport.wake()
 
     with ThreadPoolExecutor() as threads, frozen(*(status.pid for status in pool.status()[1:])):
         round = threads.submit(check, pool, 1.0, timeout=100)
         eventually(lambda: pool.status()[0].state == "answered")
-        ray.get(pool._crew._master.__ray_call__.remote(jump))
+        ray.get(pool._deployment.master.actor.__ray_call__.remote(jump))
         with pytest.raises(linsep.RoundTimeoutError, match=r"workers 1, 2, 3 .*frozen or cut off"):
             round.result(timeout=60)
     check(pool, 4.0)
@@ -176,7 +178,7 @@ def test_iterate_rebuilds_a_master_that_died_before_it_began(pool):
 
 def test_a_frozen_master_is_an_error_by_the_deadline_and_is_replaced(pool, monkeypatch):
     with monkeypatch.context() as patch, frozen(master_of(pool)):
-        patch.setattr("linsep.runtime._crew._GRACE", 0.2)
+        patch.setattr("linsep.runtime._driver.deployment._GRACE", 0.2)
         with pytest.raises(linsep.RoundTimeoutError, match="master did not answer"):
             check(pool, 1.0, timeout=0.2)
     check(pool, 6.0)

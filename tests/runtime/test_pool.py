@@ -287,7 +287,9 @@ def test_status_shows_a_round_and_closing_from_another_thread_ends_it(host):
 def test_a_call_that_a_close_overtakes_leaves_the_shared_master_alone(host):
     before = [status.pid for status in host.status()]
     with Pool(plan([1, 1], workers=2), [1, 2], share=host) as pool:
-        pool._crew.call(pool._job, "remove_job", timeout=90)  # As another thread's close does.
+        pool._deployment.call(
+            pool._job, "remove_job", timeout=90
+        )  # As another thread's close does.
         for call in pool.run, pool.status, lambda: pool.iterate(0, max, 1):
             with pytest.raises(linsep.RoundError, match="the pool is closed"):
                 call()
@@ -313,6 +315,6 @@ def test_a_call_that_a_close_overtakes_leaves_the_shared_master_alone(host):
     ],
 )
 def test_bad_arguments_are_refused_before_ray(monkeypatch, arguments, named):
-    monkeypatch.setattr("linsep.runtime._crew.Crew", None)
+    monkeypatch.setattr("linsep.runtime._driver.deployment.Deployment", None)
     with pytest.raises(linsep.InputError, match=named):
         Pool(**{"code": plan([1] * 3, workers=3), "datasets": [1, 2, 3], **arguments})

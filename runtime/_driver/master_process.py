@@ -1,0 +1,144 @@
+"""One master process, as the driver holds it."""
+
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from typing import Any
+
+import psutil
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from linsep.coding._errors import RoundError
+from linsep.runtime._identity import find_process
+from linsep.runtime._master.actor import THREADS, Contact, Master
+from linsep.runtime._messages import Identity, Open, Outcome, Request
+from linsep.runtime._ray import placement
+from linsep.runtime._ray.local import end_processes
+from linsep.runtime._transport import MASTER, Transport
+from linsep.runtime._transport.ray_calls import RayTransport
+from linsep.runtime._transport.sockets import SocketClient
+
+_LONGEST_WAIT = 0.1
+"""Python acts on Ctrl-C only between two waits, if another thread was given the signal."""
+
+_MasterActor: Any = ray.remote(Master)
+
+
+class MasterLostError(RoundError):
+    """The master has died, whatever Ray gave as the cause."""
+
+
+class MasterProcess:
+    """Its calls raise TimeoutError, MasterLostError, or RoundError for an error in the master."""
+
+    def __init__(
+        self, workers: int, needs: Mapping[str, float], *, sockets: bool, host: str | None
+    ) -> None:
+        self._node = ray.get_runtime_context().get_node_id()
+        options = placement.actor_options(self._node, {})
+        self.actor = _MasterActor.options(max_concurrency=THREADS, **options).remote(
+            workers, needs, sockets=sockets, host=host
+        )
+        self.jobs: dict[int, Future[None]] = {}
+        """For each job that it was given, the call that adds it."""
+        self.problem = ""
+        """Why the driver has no socket to it, though one was wanted."""
+        self._contact: Future[Contact] = self.actor.contact.remote().future()
+        self._ended: Future[None] = self.actor.watch.remote().future()
+        self._transport: Transport | None = None
+        self._using_transport = threading.RLock()
+        self._killed = False
+        self._processes: list[psutil.Process] = []
+
+    def result(self, call: Future[Any], deadline: float) -> Any:
+        """Wait for a call. `ray.get` would replace what a signal handler raises meanwhile."""
+        if not call.done():
+            left = min(max(deadline - time.monotonic(), 0.001), threading.TIMEOUT_MAX)
+            wait((call, self._ended), left, FIRST_COMPLETED)
+        try:
+            return (self._ended if self._ended.done() and not call.done() else call).result(0)
+        except RayError as error:
+            if isinstance(error, RayTaskError) or getattr(error, "actor_init_failed", False):
+                cause = getattr(error, "cause", error)  # Ray's own text has a coloured header.
+                text = f"the master failed, and the next round starts a new one: {cause!r}"
+                raise RoundError(f"{text}\n{error}") from None
+            raise MasterLostError("the master died") from None
+
+    def require_alive(self) -> None:
+        if self._ended.done():
+            self.result(self._ended, 0.0)
+
+    def contact(self, deadline: float) -> Contact:
+        contact: Contact = self.result(self._contact, deadline)
+        return contact
+
+    def ask(self, request: Open | Request, deadline: float, unread: list[Outcome]) -> Outcome:
+        """Send a request and wait for its outcome. Those of earlier ones are added to `unread`."""
+        with self._using_transport:
+            if self._killed:
+                raise MasterLostError("the master died")
+            transport = self._transport or self._connect(deadline)
+            transport.send(MASTER, request)
+            while (left := deadline - time.monotonic()) > 0:
+                for _, outcome in transport.receive(min(left, _LONGEST_WAIT)):
+                    if outcome.number == request.number:
+                        found: Outcome = outcome
+                        return found
+                    unread.append(outcome)
+                self.require_alive()
+            raise TimeoutError
+
+    def identities(self, timeout: float) -> list[Identity | None]:
+        """Return who the workers are, or nothing if the master does not say."""
+        return self._learn(self.actor.identities.remote(), timeout)
+
+    def close(self) -> None:
+        self._learn(self.actor.close.remote(), 2.0)
+
+    def kill(self) -> None:
+        """End the master. Ray then ends its workers; on this machine we see to frozen ones."""
+        self._killed = True
+        if ray.is_initialized():
+            ray.kill(self.actor)
+            processes, self._processes = self._processes, []
+            end_processes(processes, patience=3.0)
+        # A thread that is still waiting for an outcome leaves once it hears of the death.
+        if self._using_transport.acquire(timeout=5):
+            try:
+                transport, self._transport = self._transport, None
+                if transport:
+                    transport.close()
+            finally:
+                self._using_transport.release()
+
+    def _connect(self, deadline: float) -> Transport:
+        identity, credentials, self.problem = self.contact(deadline)
+        self._watch([identity])
+        calls = RayTransport()
+        calls.connect(MASTER, self.actor)
+        transport: Transport = calls
+        if credentials:
+            client = transport = SocketClient(credentials, calls)
+            if not client.connected:
+                self.problem = f"the driver cannot reach the master at {credentials.address}"
+        self._transport = transport
+        self._ended.add_done_callback(lambda _: transport.wake())
+        return transport
+
+    def _learn(self, call: Any, timeout: float) -> list[Identity | None]:
+        with suppress(RoundError, TimeoutError):
+            identities: list[Identity | None] = self.result(
+                call.future(), time.monotonic() + timeout
+            )
+            self._watch(identities)
+            return identities
+        return []
+
+    def _watch(self, identities: list[Identity | None]) -> None:
+        for identity in identities:
+            process = identity and identity.node_id == self._node and find_process(identity)
+            if process and process not in self._processes:
+                self._processes.append(process)

@@ -1,0 +1,262 @@
+"""A worker's decisions. Messages and finished steps go in; steps and reports come out.
+
+There is no I/O and no clock here, so the actor, the simulator and the tests drive the same object.
+"""
+
+from collections import deque
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from linsep.runtime._messages import Answer, Failed, Failure, Order, Probe, Report, Stop, Task
+from linsep.runtime._shipping.sealed import INLINE_BYTES
+
+_SLOWEST_LINK = 20_000
+"""Bytes per second. Until a large reply could have crossed such a link, it is not sent again."""
+
+_Key = tuple[int, Hashable]
+
+
+class Work:
+    """One round on this worker."""
+
+    __slots__ = (
+        "behind", "busy_since", "computed", "computing", "current", "failures", "messages",
+        "opened_x", "order", "over", "received", "results", "sent", "ticket", "todo", "unsent",
+        "waited", "x",
+    )  # fmt: skip
+
+    def __init__(self, ticket: int, order: Order | None, now: float) -> None:
+        self.ticket = ticket
+        self.order: Any = order
+        self.x: Any = order.x if order else None
+        self.opened_x: Any = None
+        """What the computing thread has made of x."""
+        self.over = order is None
+        self.received = now
+        self.busy_since: float | None = None
+        self.behind = self.waited = 0.0
+        self.todo: deque[int] = deque()
+        self.current: int | None = None
+        self.messages: dict[int, Any] = {}
+        self.failures: dict[int, Failure] = {}
+        self.computed: list[tuple[int, float]] = []
+        self.computing: dict[int, float] = {}
+        self.results: dict[_Key, Answer | Failed | None] = {}
+        """None while the task is being encoded."""
+        self.sent: dict[_Key, float] = {}
+        """When each large reply was sent."""
+        self.unsent: list[Answer | Failed] = []
+
+
+class Delay(NamedTuple):
+    """Wait for the order's injected delay."""
+
+    work: Work
+
+
+class Compute(NamedTuple):
+    """Wait for the order's emulated compute time, and call the function."""
+
+    work: Work
+    dataset: int
+    last: bool
+    """Whether its message is encoded and dropped before the function is called again."""
+
+
+class Encode(NamedTuple):
+    work: Work
+    task: Task
+    messages: dict[int, Any]
+
+
+Step = Delay | Compute | Encode
+
+
+class WorkerState:
+    def __init__(self) -> None:
+        self._work = Work(-1, None, 0.0)
+        self._step: Step | None = None
+        """What the computing thread is doing."""
+        self._begun = 0.0
+        self._due: dict[Work, bool] = {}
+        """The rounds to report on, and whether in answer to a probe."""
+        self._sequence = 0
+
+    @property
+    def in_step(self) -> bool:
+        return self._step is not None
+
+    def receive(self, message: Order | Stop | Probe, now: float) -> None:
+        work = self._work
+        if type(message) is Order:
+            if message.ticket > work.ticket and message.x is not None:
+                self._replace(Work(message.ticket, message, now))
+                self._plan(self._work, now)
+            elif not work.over and message.revises(work.order):
+                work.order = message
+                self._plan(work, now)
+                if message.watched and (self._step or not work.todo):
+                    self._due.setdefault(work, False)
+        elif type(message) is Stop:
+            if message.ticket > work.ticket:
+                self._replace(Work(message.ticket, None, now))
+            if message.ticket == self._work.ticket:
+                self._end(self._work)
+        elif type(message) is Probe:
+            self._due[work] = True
+            for task in () if work.over else work.order.tasks:
+                if task.number in message.missing:
+                    self._tell(work, task, now)
+
+    def next_step(self, now: float) -> Step | None:
+        """Return what the computing thread is to do, now that it is free."""
+        work = self._work
+        if work.over:
+            return None
+        step: Step | None = None
+        if work.busy_since is None:
+            work.busy_since, work.behind = now, now - work.received
+            step = Delay(work) if work.order.delay else None
+        step = step or self._next_encoding(work)
+        if step is None and work.todo:
+            work.current = work.todo.popleft()
+            step = Compute(work, work.current, not (work.order.watched or work.todo))
+            if work.order.watched:
+                self._due.setdefault(work, False)
+        self._step, self._begun = step, now
+        return step
+
+    def encoding_meanwhile(self) -> Encode | None:
+        """Return a reply to make of finished messages, while the function runs on."""
+        work = self._work
+        if type(self._step) is Compute and not work.over and work.order.watched:
+            return self._next_encoding(work)
+        return None
+
+    def cancelled(self, step: Step) -> bool:
+        """Return whether the injected wait of this step ends early."""
+        return step.work.over and not step.work.order.lasting
+
+    def delayed(self, step: Delay, now: float) -> None:
+        step.work.waited = now - self._begun
+        self._finish(step)
+
+    def computed(self, step: Compute, message: Any, computing: float, now: float) -> None:
+        """Note a message, a `Failure`, or None for a cancelled step.
+
+        `computing` is the part of the step's time that the function took.
+        """
+        work, k = step.work, step.dataset
+        work.current = None
+        if isinstance(message, Failure):
+            work.failures[k] = message
+            self._plan(work, now)
+        elif message is not None:
+            work.computed.append((k, now - self._begun))
+            work.computing[k] = computing
+            if not work.over:
+                work.messages[k] = message
+        self._finish(step)
+
+    def encoded(self, step: Encode, result: Answer | Failed, now: float) -> None:
+        work, key = step.work, (step.task.number, step.task.recipe)
+        if not work.over:
+            work.results[key] = result
+            for task in work.order.tasks:  # It may have been revised, or asked for, meanwhile.
+                if (task.number, task.recipe) == key:
+                    self._tell(work, task, now)
+        self._finish(step)
+
+    def reports(self) -> list[Report]:
+        """Return what the master has to be told."""
+        if not self._due:
+            return []
+        reports = []
+        due, self._due = self._due, {}
+        for work, probed in due.items():
+            self._sequence += 1
+            results, work.unsent = tuple(work.unsent), []
+            version = work.order.version if work.order else -1
+            state = self._busy(), work.current, work.behind, work.waited, tuple(work.computed)
+            reports.append(Report(self._sequence, work.ticket, version, *state, probed, results))
+        return reports
+
+    def _replace(self, work: Work) -> None:
+        if not self._work.over and self._busy() == self._work.ticket:
+            self._end(self._work)
+        self._work.over = True
+        self._work = work
+
+    def _end(self, work: Work) -> None:
+        work.over = True
+        work.messages, work.results = {}, {}
+        if self._step is None or self._step.work is not work:  # Otherwise, when the step ends.
+            self._due.setdefault(work, False)
+
+    def _finish(self, step: Step) -> None:
+        if self._step is step:
+            self._step = None
+        if step.work.over or step.work.order.watched:
+            self._due.setdefault(step.work, False)
+
+    def _busy(self) -> int | None:
+        work = self._work
+        if self._step:
+            return self._step.work.ticket
+        if work.over or not (work.todo or self._open_tasks(work)):
+            return None
+        return work.ticket
+
+    def _open_tasks(self, work: Work) -> list[Task]:
+        tasks, results = work.order.tasks, work.results
+        return [t for t in tasks if t.recipe is not None and not results.get((t.number, t.recipe))]
+
+    def _plan(self, work: Work, now: float) -> None:
+        """Queue the datasets that the tasks lack, fail those that must, and serve fetches."""
+        todo: dict[int, None] = {}
+        for task in work.order.tasks:
+            key = task.number, task.recipe
+            if key in work.results:
+                if task.send and key not in work.sent and _is_large(work.results[key]):
+                    self._tell(work, task, now)
+            elif work.failures and (bad := [k for k in task.datasets if k in work.failures]):
+                work.results[key] = Failed(*key, work.failures[bad[0]])
+                self._tell(work, task, now)
+            else:
+                todo.update(dict.fromkeys(task.datasets))
+        work.todo = deque([k for k in todo if k not in work.messages and k != work.current])
+
+    def _next_encoding(self, work: Work) -> Encode | None:
+        messages = work.messages
+        for task in work.order.tasks:
+            key = task.number, task.recipe
+            if task.recipe is None or key in work.results:
+                continue
+            if all(map(messages.__contains__, reversed(task.datasets))):
+                work.results[key] = None
+                if not work.order.watched:
+                    work.messages = {}
+                    if len(work.order.tasks) > 1:
+                        self._plan(work, self._begun)
+                return Encode(work, task, messages)
+        return None
+
+    def _tell(self, work: Work, task: Task, now: float) -> None:
+        """Put a task's result, if it has one, into the next report."""
+        key = task.number, task.recipe
+        result = work.results.get(key)
+        if result is None:
+            return
+        if isinstance(result, Answer) and _is_large(result):
+            if not task.send:
+                result = result._replace(encoded=None)
+            elif key in work.sent and now < work.sent[key] + result.nbytes / _SLOWEST_LINK:
+                return
+            else:
+                work.sent[key] = now
+        work.unsent.append(result)
+        self._due.setdefault(work, False)
+
+
+def _is_large(result: Answer | Failed | None) -> bool:
+    return type(result) is Answer and result.nbytes >= INLINE_BYTES
