@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linsep.coding._accuracy import error_estimate, vanishing
+from linsep.coding._accuracy import error_estimate
+from linsep.coding._assembly import Assembly
 from linsep.coding._check import TOLERANCE, Check, mixes
 from linsep.coding._core import Factors
 from linsep.coding._design import Assignment, Decoder, Design
@@ -22,11 +23,13 @@ __all__ = ["Code", "Decoded", "Reply"]
 
 _CACHED_DECODERS = 1024
 _CACHED_ENTRIES = 2**23
+# A code whose error estimate is at most this loses under two digits, which float32 can spare.
+_HARMLESS = 32 * float(np.finfo(float).eps)
 
 
 class Decoded(NamedTuple):
-    value: Array
-    """demand @ messages, of shape (K_c, *message shape)."""
+    value: Any
+    """demand @ messages, of shape (K_c, *message shape); for nested messages, a nest of such."""
     workers: tuple[int, ...]
     """Whose replies were used."""
     error_estimate: float
@@ -91,7 +94,7 @@ class Code:
         """Return the reply of `worker`, given the messages of its datasets by their numbers."""
         return self._encoder(self._worker(worker)).encode(messages)
 
-    def decode(self, replies: Mapping[int, Reply]) -> Array:
+    def decode(self, replies: Mapping[int, Reply]) -> Any:
         """Return demand @ messages from replies by worker, or raise DecodeError."""
         return self.solve(replies).value
 
@@ -106,24 +109,19 @@ class Code:
 
     def solve(self, replies: Mapping[int, Reply]) -> Decoded:
         """Decode, and tell from whom and how well. Spare replies are used if the first fail."""
-        shape = self._message_shape(replies)
+        assembly = self._assembly(replies)
         first = [
             worker
             for members, needed in self._design.quorums
             for worker in [n for n in replies if n in members][:needed]
         ]
-        sizes = self._message_sizes(replies) if self._measures else None
         error = math.inf
         for workers in [first, list(replies)] if len(replies) > len(first) else [first]:
             decoder, error = self._decoder(frozenset(workers))
-            if decoder is not None and decoder.noise is not None and sizes is not None:
-                error = error_estimate(decoder.noise, self.demand, sizes)
+            if decoder is not None and self._measures:
+                error = assembly.error(decoder)
             if decoder is not None and error <= self.tolerance:
-                value = self._apply(decoder, replies, math.prod(shape))
-                if sizes is not None:
-                    value[vanishing(self.demand, sizes)] = 0
-                value = self.field.export(value.reshape(len(value), *shape))
-                return Decoded(value, tuple(map(int, workers)), error)
+                return Decoded(assembly.value(decoder), tuple(map(int, workers)), error)
         raise self._failure(sorted(replies), error)
 
     def payload_bytes(self, worker: int, length: int) -> int:
@@ -181,6 +179,8 @@ class Code:
             self.sub_messages,
             self._fingerprint,
             self._measures,
+            narrow=self.check.error_estimate <= _HARMLESS and not self._measures,
+            compared=sum(map(len, self.assignment)) > len(set().union(*self.assignment)),
         )
 
     def _new_decoder(self, workers: frozenset[int]) -> tuple[Decoder | None, float]:
@@ -202,10 +202,12 @@ class Code:
                 raise DecodeError(f"replies must come from {who}; got {got}")
 
     def _message_shape(self, replies: Mapping[int, Reply]) -> tuple[int, ...]:
-        """Refuse replies that do not belong together, and return the shape of a message."""
-        if not isinstance(replies, Mapping):
+        return self._assembly(replies).shape
+
+    def _assembly(self, replies: Mapping[int, Reply]) -> Assembly:
+        """Refuse replies that do not belong together, or are too few."""
+        if type(replies) is not dict and not isinstance(replies, Mapping):
             raise InputError(f"replies must map workers to replies; got {type(replies).__name__}")
-        shapes: dict[tuple[int, ...], int] = {}
         for worker, reply in replies.items():
             if not isinstance(reply, Reply):
                 got = type(reply).__name__
@@ -216,45 +218,26 @@ class Code:
                 raise InputError(
                     f"replies[{worker!r}] must be that worker's; got worker {reply.worker}'s"
                 )
-            if reply.shape is not None:
-                shapes.setdefault(reply.shape, worker)
-                width = -(-math.prod(reply.shape) // self.sub_messages)
-                expected = (self._design.rows[reply.worker], width)
-                if reply.payload.shape != expected or reply.payload.dtype != self.field.dtype:
-                    raise InputError(
-                        f"replies[{worker}].payload must be {self.field.dtype} of shape "
-                        f"{expected}; got {reply.payload.dtype} of shape {reply.payload.shape}"
-                    )
-        if len(shapes) > 1:
-            got = (f"{s} from datasets {listed(self.assignment[n])}" for s, n in shapes.items())
-            raise InputError(f"messages must have one shape; got {next(got)} and {next(got)}")
+        assembly = Assembly(self, self.sub_messages, replies, mixes=self._measures)
+        rows, width, dtypes = self._design.rows, assembly.width, assembly.dtypes
+        for payload, shape, worker, *_ in replies.values():
+            if shape is not None and (
+                payload.shape != (rows[worker], width) or payload.dtype not in dtypes
+            ):
+                raise InputError(
+                    f"replies[{worker}].payload must be {self.field.dtype} of shape "
+                    f"{(rows[worker], width)}; got {payload.dtype} of shape {payload.shape}"
+                )
         self._require_enough(replies)
-        return next(iter(shapes))
-
-    def _message_sizes(self, replies: Mapping[int, Reply]) -> Array:
-        sizes = [0.0] * self.datasets
-        for worker, reply in replies.items():
-            for k, size in zip(self.assignment[worker], reply.sizes, strict=True):
-                if size > sizes[k]:
-                    sizes[k] = size
-        return np.array(sizes)
-
-    def _apply(self, decoder: Decoder, replies: Mapping[int, Reply], length: int) -> Array:
-        demands, padded = len(self.demand), length + -length % self.sub_messages
-        filled = sum(rows.stop - rows.start for rows, _, _ in decoder.steps) == demands
-        value: Array = (np.empty if filled else np.zeros)((demands, padded), self.field.dtype)
-        for rows, matrix, sources in decoder.steps if length else ():
-            payloads = [replies[n].payload[own] for n, own in sources]
-            self.field.combine(matrix, payloads, value[rows].reshape(len(matrix), -1))
-        return value[:, :length]
+        return assembly
 
     def _failure(self, workers: list[int], error: float) -> DecodeError:
         start = f"the replies of workers {listed(workers)}"
         if self.field.exact:
             return DecodeError(f"{start} do not determine the result in {self.field.name}")
         remedy = "more replies or a larger tolerance may help"
-        if self._measures and self.scheme != "rowwise":
-            remedy += ", or scheme='rowwise' if the messages differ hugely in size"
+        if self._measures:
+            remedy += ". If the messages differ hugely in size, scheme='rowwise' keeps rows apart"
         return DecodeError(
             f"{start} give an estimated error of {error:.1e}, above the tolerance of "
             f"{self.tolerance:g}: {remedy}"

@@ -1,14 +1,18 @@
 """A reply as it goes from a worker to the master, with all that decoding it needs."""
 
 import math
+import pickle
+import zlib
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from linsep.coding._encoder import Reply
-
-Fingerprint = tuple[float, float, float]
-"""A message's mark, the size that a difference is measured against, and its precision."""
+from linsep.coding._leaves import Nested
+from linsep.coding._marking import Fingerprint
+from linsep.coding._notes import Notes
+from linsep.runtime._shipping.sealed import seal
 
 _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
 
@@ -26,12 +30,14 @@ class Encoded(NamedTuple):
 
     def flatten(self) -> tuple[Any, ...]:
         """Return plain tuples, which pickle several times faster than classes and arrays."""
-        return flatten_array(self.reply.payload), self.reply[1:], self[1:]
+        reply, fingerprints = self
+        return flatten_array(reply[0]), reply[1:5], reply[5] and tuple(reply[5]), fingerprints
 
     @staticmethod
     def unflatten(flat: tuple[Any, ...]) -> "Encoded":
-        payload, reply, rest = flat
-        encoded: Encoded = _new(Encoded, (_new(Reply, (unflatten_array(payload), *reply)), *rest))
+        payload, fields, notes, fingerprints = flat
+        reply = _new(Reply, (unflatten_array(payload), *fields, notes and _new(Notes, notes)))
+        encoded: Encoded = _new(Encoded, (reply, fingerprints))
         return encoded
 
 
@@ -46,7 +52,22 @@ def unflatten_array(flat: tuple[Any, ...]) -> Any:
     return flat[0] if len(flat) == 1 else np.ndarray(*flat)
 
 
+def close_structure(reply: Reply) -> Reply:
+    """Return a reply whose structure is bytes, so that the master needs no class of the user's."""
+    if reply.notes is None or reply.notes.structure is None:
+        return reply
+    closed = _compressed(pickle.dumps(seal(reply.notes.structure)))
+    return reply._replace(notes=reply.notes._replace(structure=closed))
+
+
+_compressed = lru_cache(maxsize=16)(zlib.compress)
+
+
 def restore(value: Any) -> Any:
     """Return a `Solution`'s value as the user gets it. Only the driver calls this."""
+    if type(value) is Nested:
+        rows, outline, closed = value
+        structure = closed and pickle.loads(zlib.decompress(closed)).open(writable=True)
+        return Nested(restore(rows), outline, structure).build()
     # A large value is a view of shared memory, which would be read-only and stay pinned.
     return value if value.flags.writeable else value.copy()

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from linsep.coding._fields.base import Array
+from linsep.coding._fields.base import SLAB, Array, RefusedError
 
 # Starting a thread pays off at about a millisecond of work; memory is saturated by a few.
 _PRODUCTS_PER_THREAD = 2**22
@@ -45,6 +45,20 @@ def blocks(matrix: Array, sources: Sequence[Array], dtype: np.dtype[np.generic])
     if rows != matrix.shape[1]:
         raise ValueError(f"{matrix.shape[1]} coefficients cannot weigh {rows} rows")
     return found
+
+
+def add_weighted(out: Array, matrix: Array, rows: Sequence[Array]) -> Array:
+    """Add matrix @ rows to `out` in its own float type, or raise RefusedError if not finite."""
+    weights = matrix.tolist()
+    with np.errstate(all="ignore"):
+        for left in range(0, out.shape[1], SLAB):
+            for target, line in zip(out[:, left : left + SLAB], weights, strict=True):
+                for weight, row in zip(line, rows, strict=True):
+                    part = row[left : left + SLAB]
+                    target += part if weight == 1 else weight * part
+                if not np.isfinite(target).all():
+                    raise RefusedError
+    return out
 
 
 def in_threads(work: Callable[[int, int], object], width: int, products: int) -> None:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import sys
+from collections import deque
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -41,15 +42,7 @@ def numeric(values: object, name: str) -> Array:
         return values
     if hasattr(values, "toarray"):  # A SciPy sparse matrix.
         values = values.toarray()
-    parts = values if isinstance(values, list | tuple) else [values]
-    if "numpy.ma" in sys.modules and any(map(np.ma.is_masked, parts)):
-        raise InputError(f"{name} must have no masked values: fill them first, with .filled(0)")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(
-            f"{name} must be a rectangular array, got rows of unequal length"
-        ) from None
+    array = rectangular(values, name)
     is_list = isinstance(values, list | tuple)
     if is_list and array.dtype.kind == "f" and (np.abs(array) >= np.float64(_FLOAT_INTEGERS)).any():
         array = np.array(values, dtype=object)  # NumPy may have rounded large integers.
@@ -59,6 +52,30 @@ def numeric(values: object, name: str) -> Array:
     if kind != "O":
         raise InputError(f"{name} must hold real numbers, got {_KINDS.get(kind, array.dtype)}")
     return _objects([_number(value, name) for value in array.flat], array.shape)
+
+
+def rectangular(values: object, name: str) -> Array:
+    """Return `values` as a plain array of any type, refusing what that would hide."""
+    if hasattr(values, "__array__"):
+        values = np.asanyarray(values)
+    if "numpy.ma" in sys.modules and _has_masked(values):
+        raise InputError(f"{name} must have no masked values: fill them first, with .filled(0)")
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(
+            f"{name} must be a rectangular array, got rows of unequal length"
+        ) from None
+
+
+def _has_masked(values: Any) -> bool:
+    if isinstance(values, np.ndarray):
+        if np.ma.isMaskedArray(values) and values.dtype.names is None and np.ma.is_masked(values):
+            return True
+        return values.dtype == object and _has_masked(list(values.flat))
+    if not isinstance(values, list | tuple | deque):
+        return False
+    return not {bool, int, float}.issuperset(map(type, values)) and any(map(_has_masked, values))
 
 
 def as_matrix(array: Array, name: str) -> Array:

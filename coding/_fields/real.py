@@ -12,6 +12,7 @@ from linsep.coding._fields.kernels.calls import Kernels
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 KERNELS = Kernels("real", 0, FLOATS[0])
+NOT_FINITE = "the result is not finite: it overflows {}, or a reply is damaged"
 # A singular value below this share of the largest is rounding noise.
 _RANK_TOLERANCE = 1e-13
 # A system is solved if each column's residual is below this share of its right side.
@@ -99,16 +100,15 @@ class RealField(FloatMessages):
         return inverse if condition * _RANK_TOLERANCE < 1 else None
 
     def combine(self, matrix: Array, sources: Sequence[Array], out: Array | None = None) -> Array:
-        blocks = bulk.blocks(matrix, sources, self.dtype)
-        out = bulk.output(out, (len(matrix), blocks[0].shape[1]), self.dtype)
         try:
-            if matrix.shape[1] * out.shape[1] > SLAB:
-                return KERNELS.combine(matrix, blocks, out)
-            return _finite_product(matrix, np.concatenate(blocks), out)
+            if matrix.shape[1] * sources[0].shape[-1] <= SLAB:
+                rows = [source if source.ndim == 2 else source[None] for source in sources]
+                return _finite_product(matrix, np.concatenate(rows), out)
+            blocks = bulk.blocks(matrix, sources, self.dtype)
+            out = bulk.output(out, (len(matrix), blocks[0].shape[1]), self.dtype)
+            return KERNELS.combine(matrix, blocks, out)
         except RefusedError:
-            raise DecodeError(
-                "the result is not finite: it overflows float64, or a reply is damaged"
-            ) from None
+            raise DecodeError(NOT_FINITE.format("float64")) from None
 
     def _encode(
         self, coefficients: Array, messages: list[Array], width: int, sizes: Array | None
@@ -124,10 +124,12 @@ class RealField(FloatMessages):
         return _finite_product(coefficients, stacked.reshape(coefficients.shape[1], width))
 
 
+@np.errstate(all="ignore")
 def _finite_product(a: Array, b: Array, out: Array | None = None) -> Array:
-    with np.errstate(all="ignore"):
-        product: Array = np.matmul(a, b, out=out)
-    if not np.isfinite(product).all():
+    product: Array = a.dot(b, out)
+    # One more product is the quickest test, but its squares overflow long before the entries do.
+    flat = product.ravel()
+    if not flat.dot(flat) < np.inf and not np.isfinite(product).all():
         raise RefusedError
     return product
 

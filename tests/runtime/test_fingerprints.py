@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from linsep import ComputeError, FixedPoint, ReplicaError, plan
-from linsep.coding._marking import Marker
-from linsep.runtime._master.replicas import compare, compare_shapes, fingerprints
+from linsep.runtime._master.decoding import decode
+from linsep.runtime._master.replicas import compare
+from linsep.runtime._worker.encoding import encode
 
 EPSILON = np.finfo(float).eps
 
@@ -21,7 +22,7 @@ def replicas(a, b, field="real", tolerance=None, magnified=1):
     for worker, message in (holders[0], a), (holders[-1], b):
         held = code.assignment[worker]
         messages = [message if k == 5 else np.full(a.shape, k) for k in held]
-        marked = Marker(code._encoder(worker)).encode(messages)
+        marked = encode(code._encoder(worker), messages)
         expected = code.encode(worker, dict(zip(held, messages, strict=True)))
         if code.field.exact:
             np.testing.assert_array_equal(marked.reply.payload, expected.payload)
@@ -29,7 +30,7 @@ def replicas(a, b, field="real", tolerance=None, magnified=1):
             atol = 1e-13 * np.abs(expected.payload).max()
             np.testing.assert_allclose(marked.reply.payload, expected.payload, rtol=0, atol=atol)
         assert marked.reply[1:] == expected[1:]
-        answers.append((worker, held, fingerprints(marked, messages)))
+        answers.append((worker, held, marked.fingerprints))
     return compare(answers, code, tolerance, magnified * EPSILON) / EPSILON
 
 
@@ -95,5 +96,7 @@ def test_a_zero_message_differs_from_any_other():
 
 
 def test_shapes_are_compared_across_workers():
+    code, shapes = plan([1] * 3, workers=4), [[(2, 3)], [(3, 2)], [(2, 3)], []]
+    replies = {n: (n, encode(code._encoder(n), [*map(np.ones, shapes[n])])) for n in range(4)}
     with pytest.raises(ComputeError, match=r"\(2, 3\) for datasets 0, 2; \(3, 2\) for dataset 1"):
-        compare_shapes([([0], (2, 3)), ([], None), ([1], (3, 2)), ([2], (2, 3))])
+        decode(code, replies, None)

@@ -87,7 +87,7 @@ def test_numbers_keep_their_value(field, message, elements):
         (256, [[1, 256]], r"0 to 255.* got 256 at index \(0, 1\)"),
         (16, np.uint8([16]), "0 to 15"),
         ("real", np.array([2**53 + 1]), "would round"),
-        ("real", [1j], "complex"),
+        (P, [1j], "complex"),
         ("real", ["1"], "text"),
         ("real", [None], "NoneType"),
         ("real", [[1], [1, 2]], "unequal length"),
