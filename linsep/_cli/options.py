@@ -67,6 +67,17 @@ stragglers = click.option(
     metavar="SPEC",
     help="Delays to inject, such as random:count=2,delay=500ms or shifted-exp:shift=0,mean=0.1.",
 )
+lasting = click.option(
+    "--lasting",
+    is_flag=True,
+    help="Injected delays run to their end, even after their round, as real ones do.",
+)
+transport = click.option(
+    "--transport",
+    type=click.Choice(["auto", "sockets", "ray"], case_sensitive=False),
+    default="auto",
+    help="How a round's messages travel. auto: sockets, or Ray's calls where they are blocked.",
+)
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else on stdout."
 )

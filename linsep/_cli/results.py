@@ -47,7 +47,10 @@ def write_result(out: Path, value: Array) -> None:
 
 def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) -> dict[str, Any]:
     """Return what --json prints."""
-    attempts = result.attempts
+    # A worker that helped others has several attempts.
+    delays = {attempt.worker: 0.0 for attempt in result.attempts}
+    for attempt in result.attempts:
+        delays[attempt.worker] = max(delays[attempt.worker], attempt.injected_delay)
     return {
         "format_version": 1,
         "out": str(out),
@@ -61,16 +64,16 @@ def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) 
         "m": code.m,
         "seed": code.seed,
         "cost": float(code.cost),
-        "answered": [a.worker for a in attempts if a.worker not in result.late],
+        "answered": [worker for worker in sorted(delays) if worker not in result.late],
         "late": list(result.late),
         "bytes_received": result.bytes_received,
         "seconds": result.seconds,
         "error_estimate": result.error_estimate,
         "stragglers": stragglers,
         "injected_delays": [
-            {"worker": a.worker, "seconds": None if math.isinf(delay) else delay}
-            for a in attempts
-            if (delay := a.injected_delay) > 0
+            {"worker": worker, "seconds": None if math.isinf(delay) else delay}
+            for worker, delay in sorted(delays.items())
+            if delay > 0
         ],
     }
 

@@ -49,7 +49,7 @@ def describe(summary: dict[str, Any]) -> str:
         + ("converged" if summary["converged"] else "not converged"),
     }
     if summary["stragglers"] != "none":
-        lines["injected"] = "{stragglers}"
+        lines["injected"] = "{stragglers}" + ", lasting" * summary["lasting"]
     lines["loss"] = "{loss:.6g} on the training rows, with the penalty"
     if summary["held_out_rows"] and classes:
         lines["accuracy"] = (

@@ -1,4 +1,4 @@
 """Linear, logistic and softmax models, trained in coded rounds.
 
-Workers load `objective` and the master loads `descent`, so those two import only NumPy.
+Workers load `objective` and `descent`, so those two import only NumPy.
 """

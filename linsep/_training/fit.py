@@ -40,10 +40,7 @@ class Trainer:
         """Call `iterate(x, update, rounds)`, as a pool has it, until the loss has converged."""
         x, done, began = self._descent.start, 0, time.perf_counter()
         while done < most_rounds and x.gap > TOLERANCE:
-            # Batches spare trips to the master, and overshoot by at most a tenth.
-            rounds = min(1 + done // 10, most_rounds - done)
-            x = iterate(x, self._descent, rounds)
-            done += rounds
+            x, done = iterate(x, self._descent, 1), done + 1
         weights = x.weights * self._scale
         weights[-1] += self._shift
         return Fit(weights, done, x.gap <= TOLERANCE, time.perf_counter() - began)

@@ -74,6 +74,20 @@ def test_gram_matrices_of_digits_despite_a_straggler(succeeds):
     assert summary["bytes_received"] == pytest.approx(summary["cost"] * 64 * 64 * 8, rel=0.01)
 
 
+@pytest.mark.parametrize("scheme", ["adaptive", "partial"])
+def test_schemes_that_decide_in_each_round(succeeds, scheme):
+    Path("demand.csv").write_text("100,10,1")
+    printed = succeeds(
+        f"--data data --demand demand.csv {SHAPE} --scheme {scheme} --out out.npy --json "
+        "--stragglers fixed:workers=1,delay=1000"
+    )
+    np.testing.assert_allclose(np.load("out.npy"), [[135, 246]])
+    summary = json.loads(printed.out)
+    assert (summary["scheme"], summary["late"]) == (scheme, [1])
+    assert summary["answered"] in ([0], [2], [0, 2])
+    assert summary["injected_delays"] == [{"worker": 1, "seconds": 1000}]
+
+
 def test_the_installed_command_sums_a_glob():
     line = f"run --data data/part1.csv data/part10.csv data/part2.csv {SHAPE} --out sum.npy"
     command = [sys.executable, "-m", "linsep", *line.split(), "--stragglers"]
@@ -249,7 +263,8 @@ def test_cluster_options_reach_the_pool(monkeypatch):
     monkeypatch.setattr(linsep, "Pool", refuse)
     line = (
         f"run --data data {SHAPE} --out out.npy --address head:6379 --cpus 2 --resources GPU=0.5 "
-        "--resources disk=1 --start-timeout 1min --timeout 500ms --seed 7 --load-on-workers"
+        "--resources disk=1 --start-timeout 1min --timeout 500ms --seed 7 --load-on-workers "
+        "--lasting --transport Ray"
     )
     assert run(line.split()) == 1
     assert seen == {
@@ -260,6 +275,8 @@ def test_cluster_options_reach_the_pool(monkeypatch):
         "replica_tolerance": None,
         "timeout": 0.5,
         "seed": 7,
+        "lasting": True,
+        "transport": "ray",
         "datasets": {linsep.Loader},
     }
     assert not Path("out.npy").exists()

@@ -216,3 +216,25 @@ def test_compressed_text_with_no_header_in_a_stated_encoding(succeeds):
     assert not succeeds("train t.csv.gz --target 0 --holdout 0 --encoding koi8-r").err
     found = [row["prediction"] for row in succeeds("predict t.model.json t.csv.gz --json")]
     assert found == ["да", "нет"] * 2
+
+
+@pytest.mark.parametrize("scheme", ["adaptive", "partial"])
+def test_schemes_that_decide_in_each_round_train_the_same_model(succeeds, scheme):
+    save_shipped("diabetes")
+    line = "train diabetes.csv --target y --json"
+    succeeds(f"{line} --scheme uncoded --out uncoded.json")
+    summary = succeeds(f"{line} --scheme {scheme} --stragglers fixed:workers=1,delay=3600")
+    assert summary["scheme"] == scheme
+    np.testing.assert_allclose(weights("diabetes.model.json"), weights("uncoded.json"), atol=1e-8)
+
+
+def test_lasting_time_and_the_transport_reach_the_pool(monkeypatch):
+    def refuse(*arguments, lasting, transport, **settings):
+        seen.append((lasting, transport))
+        raise linsep.ClusterError("no such cluster")
+
+    seen = []
+    monkeypatch.setattr(linsep, "Pool", refuse)
+    for flags in [], ["--lasting", "--transport", "ray"]:
+        assert run(["train", "small.csv", "--target", "kind", *flags]) == 1
+    assert seen == [(False, "auto"), (True, "ray")]

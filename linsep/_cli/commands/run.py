@@ -4,6 +4,7 @@ import math
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -84,8 +85,10 @@ _FILE = click.Path(path_type=Path, readable=False)
     "[default: 4e-10, or 7e-5 in float32]",
 )
 @options.stragglers
+@options.lasting
 @options.timeout
 @options.address
+@options.transport
 @click.option(
     "--start-timeout",
     type=options.Seconds(),
@@ -122,8 +125,10 @@ def command(
     tolerance: float,
     replica_tolerance: float | None,
     stragglers: str,
+    lasting: bool,
     timeout: float | None,
     address: str | None,
+    transport: Any,
     start_timeout: float,
     cpus: float,
     resources: dict[str, float] | None,
@@ -182,6 +187,8 @@ def command(
                 cpus=cpus,
                 resources=resources,
                 replica_tolerance=replica_tolerance,
+                lasting=lasting,
+                transport=transport,
             )
         with pool, job.naming_files(), output.progress("Waiting for replies"):
             result = pool.run(job.x)

@@ -57,8 +57,10 @@ _FILE = click.Path(path_type=Path, readable=False)
 @options.scheme
 @options.seed
 @options.stragglers
+@options.lasting
 @options.timeout
 @options.address
+@options.transport
 @options.reading
 @options.as_json
 def command(
@@ -73,8 +75,10 @@ def command(
     scheme: str,
     seed: int,
     stragglers: str,
+    lasting: bool,
     timeout: float | None,
     address: str | None,
+    transport: Any,
     as_json: bool,
     **preparing: Any,
 ) -> None:
@@ -122,8 +126,9 @@ def command(
 
     with output.progress(f"Starting {workers} workers on Ray"):
         pool = linsep.Pool(
-            code, trainer.datasets, trainer.compute, delay, address, seed=seed, timeout=timeout
-        )
+            code, trainer.datasets, trainer.compute, delay, address,
+            seed=seed, timeout=timeout, lasting=lasting, transport=transport,
+        )  # fmt: skip
     with pool, output.progress("Training rounds") as advance:
         fit = trainer.fit(partial(pool.iterate, on_round=lambda record: advance(1)), max_rounds)
         Model.of(problem, fit.weights).save(out)
@@ -133,7 +138,7 @@ def command(
         )
         warnings.warn(message, LinsepWarning, stacklevel=1)
 
-    summary = summarise(len(cells), problem, fit, code, str(delay), out)
+    summary = summarise(len(cells), problem, fit, code, str(delay), out) | {"lasting": lasting}
     if as_json:
         output.print_json(summary)
     else:
