@@ -1,17 +1,18 @@
 """The user's functions and classes: where they live, and making them anew on a worker."""
 
+import inspect
 import sys
 import types
 from abc import ABCMeta
 from enum import EnumType
-from functools import lru_cache, reduce
+from functools import lru_cache
 from importlib import import_module
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, Generic
 from weakref import WeakSet
 
 from linsep.coding._errors import InputError
-from linsep.runtime._shipping.objects import ATOMS, is_special
+from linsep.runtime._shipping.objects import is_special
 from linsep.runtime._shipping.sealed import DEFINITIONS
 from linsep.runtime._shipping.sources import is_library, users_module
 
@@ -46,13 +47,17 @@ def home(definition: Any) -> ModuleType | None:
 
 
 def _look_up(module: ModuleType, qualname: str) -> Any:
-    return reduce(lambda owner, name: getattr(owner, name, None), qualname.split("."), module)
+    found: Any = module
+    for name in qualname.split("."):
+        found = getattr(found, name, None)
+    return found
 
 
 def attributes(cls: type) -> dict[str, Any]:
     """Return what a class holds, without what only its metaclass can make."""
-    plain = type(cls) in _PLAIN_METACLASSES or not is_library(type(cls).__module__)
-    members = getattr(cls, "__members__", {}) if isinstance(cls, EnumType) else {}
+    makers = [maker for maker in inspect.getmro(type(cls))[:-1] if not is_users(maker)]
+    plain = all(maker in _PLAIN_METACLASSES or maker.__module__ == "typing" for maker in makers)
+    members = _members(cls)
 
     def is_sent(name: str, value: object) -> bool:
         if isinstance(value, METHODS):
@@ -61,15 +66,16 @@ def attributes(cls: type) -> dict[str, Any]:
             return False
         if is_special(name):
             return plain and name.startswith("__") and name != "__slots__"
-        return plain or type(value) in ATOMS or type(value).__module__ in ("builtins", "numpy")
+        kind = type(value)
+        return plain or is_users(kind) or kind.__module__ in ("builtins", "numpy", "torch")
 
     return {name: value for name, value in vars(cls).items() if is_sent(name, value)}
 
 
 def reduce_class(cls: type) -> tuple[Any, ...]:
     """Return pickle's recipe for a class that has a home. Its attributes go separately."""
-    members = {k: m.value for k, m in cls.__members__.items()} if isinstance(cls, EnumType) else {}
-    making = type(cls), cls.__bases__, vars(cls).get("__slots__"), members
+    metaclass = type(cls) if type(cls) in _PLAIN_METACLASSES else None
+    making = metaclass, cls.__bases__, vars(cls).get("__slots__"), _members(cls)
     return _class, (cls.__module__, cls.__qualname__, _outline(cls), *making)
 
 
@@ -82,14 +88,19 @@ def _outline(cls: type) -> str:
     ]
     if issubclass(cls, tuple):
         fields.append(list(getattr(cls, "_fields", ())))
-    return repr((bases, fields, dict(cls.__members__) if isinstance(cls, EnumType) else None))
+    return repr((bases, fields, _members(cls)))
+
+
+def _members(cls: Any) -> dict[str, Any]:
+    members: Any = cls.__members__ if isinstance(cls, EnumType) else {}
+    return {name: member.value for name, member in members.items()}
 
 
 def _class(
     module: str,
     qualname: str,
     outline: str,
-    metaclass: type,
+    metaclass: type | None,
     bases: tuple[type, ...],
     slots: Any,
     members: dict[str, Any],
@@ -99,7 +110,7 @@ def _class(
     same = isinstance(found, type) and _outline(found) == outline
     if same and all(base in found.__bases__ for base in bases if base in rebuilt):
         return found  # type: ignore[no-any-return]
-    if metaclass not in _PLAIN_METACLASSES:
+    if metaclass is None:
         raise InputError(
             f"the class {module}.{qualname} differs from its file; reload {module} in the driver"
         )
@@ -111,7 +122,7 @@ def _class(
         for name, value in body.items():  # An enum's namespace must see them one by one.
             namespace[name] = value
 
-    parents = tuple(base for base in bases if base is not Generic)  # type: ignore[comparison-overlap]
+    parents = tuple(base for base in bases if base is not Generic)
     made = types.new_class(qualname.rpartition(".")[2], parents, {"metaclass": metaclass}, fill)
     rebuilt.add(made)
     return made

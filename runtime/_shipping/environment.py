@@ -78,7 +78,7 @@ class Environment(NamedTuple):
         """Return what the driver sent, completed with what a worker started with."""
         kept = {k: v for k, v in worker.variables.items() if remote or _SET_BY_RAY.fullmatch(k)}
         folder = self.folder if self.folder and Path(self.folder).is_dir() else worker.folder
-        search_path = list(dict.fromkeys(worker.search_path + self.search_path))
+        search_path = list(dict.fromkeys(worker.search_path * remote + self.search_path))
         return Environment(folder, search_path, kept | self.variables, self.settings)
 
     def replace(self, current: "Environment") -> None:

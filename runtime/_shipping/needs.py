@@ -56,6 +56,9 @@ class Needs:
             self._scan(root)
         while self._queue:
             self._visit(self._queue.popleft())
+            if not self._queue and "__subclasses__" in self.names:
+                classes = [found for found in self.definitions.values() if isinstance(found, type)]
+                self._scan([type.__subclasses__(cls) for cls in classes])
 
     def _scan(self, value: Any) -> None:
         if type(value) is str:
@@ -81,8 +84,6 @@ class Needs:
         if isinstance(definition, type):
             for part in type(definition), *definition.__bases__, *attributes(definition).values():
                 self._scan(part)
-            for child in type.__subclasses__(definition) if "__subclasses__" in self.names else ():
-                self._scan(child)
         elif isinstance(definition, FunctionType):
             self._function(definition)
         else:

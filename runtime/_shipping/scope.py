@@ -115,6 +115,8 @@ def open_scope(environment: Environment, modules: Modules, *, remote: bool) -> S
     scope = Scope(environment.over(_at_start, remote=remote))
     scope.enter()
     scope.add(modules)
+    after_imports = Environment.here()  # They may have set what the driver has changed since.
+    environment.over(after_imports, remote=remote).replace(after_imports)
     return scope
 
 

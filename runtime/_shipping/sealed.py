@@ -1,12 +1,13 @@
 """Values that the user's function can read without a copy, and cannot change for later calls."""
 
 import io
+import marshal
 import os
 import pickle
 import sys
 from contextvars import ContextVar
 from functools import cache
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -103,6 +104,8 @@ class Sealer(cloudpickle.Pickler):  # type: ignore[misc]
             return (unguarded(plain) if plain.dtype.kind in "biufc" else plain).__reduce_ex__(5)
         if tensors.is_plain(value):
             return tensors.reduce(value)
+        if kind is CodeType:  # cloudpickle drops the file's name, which tracebacks need.
+            return marshal.loads, (marshal.dumps(value),)
         if kind is object:
             return identity.sentinel, (id(value),)
         if value is os.environ:  # A copy would carry every secret in it.

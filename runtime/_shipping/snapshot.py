@@ -5,6 +5,7 @@ for values that cannot be pickled. Opening a snapshot then puts the driver's val
 """
 
 import mmap
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator
 from types import CellType, FunctionType, ModuleType
@@ -114,6 +115,21 @@ def _check_imported(owner: Any, name: str, kind: str) -> None:
         )
 
 
+def _library_marker(value: object) -> tuple[ModuleType, str] | None:
+    """Return where a library keeps an object that has no state, such as `dataclasses.MISSING`."""
+    kind = type(value)
+    if issubclass(kind, DEFINITIONS) or is_users(kind):
+        return None
+    if kind is not object and getattr(value, "__dict__", True):
+        return None
+    for module in list(sys.modules) if kind is object else [kind.__module__]:
+        if is_library(module):
+            for name, held in list(getattr(sys.modules.get(module), "__dict__", {}).items()):
+                if held is value:
+                    return sys.modules[module], name
+    return None
+
+
 class _Sealer(Sealer):
     """Takes the user's functions from memory, and not by name."""
 
@@ -123,8 +139,9 @@ class _Sealer(Sealer):
 
     def reducer_override(self, value: Any) -> Any:
         kind = type(value)
-        if id(value) in self._borrowed:  # Such as `random.seed`, whose copy would seed a copy.
-            return getattr, self._borrowed[id(value)]
+        # A copy of `random.seed` would seed a copy, and a copy of a marker marks nothing.
+        if place := self._borrowed.get(id(value)) or _library_marker(value):
+            return getattr, place
         if kind is FunctionType and is_users(value):
             module = definitions.module_of(value)
             if module in self._imported or is_library(module):

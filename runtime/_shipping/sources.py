@@ -11,6 +11,9 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
 
+_ALWAYS_LIBRARIES = {"jax", "linsep", "numpy", "pandas", "ray", "scipy", "sklearn", "torch"}
+"""Even when they run from a checkout: a process can import them only once."""
+
 
 class Source(NamedTuple):
     path: str | None
@@ -40,7 +43,7 @@ def is_library(name: object) -> bool:
     top = str(name).partition(".")[0]
     if top in ("__main__", "__mp_main__") or top not in sys.modules:
         return False
-    if top == "linsep":
+    if top in _ALWAYS_LIBRARIES:
         return True
     known = getattr(sys.modules[top], "__dict__", {})
     place = known.get("__file__") or next(iter(known.get("__path__") or ()), None)
@@ -75,7 +78,7 @@ def find(name: str) -> Source | None:
     else:
         return None if spec or not _is_in_reach(name) else remembered[name]
     place = path or next(iter(folders or ()), "")
-    if name.partition(".")[0] == "linsep" or _is_installed(name, place):
+    if name.partition(".")[0] in _ALWAYS_LIBRARIES or _is_installed(name, place):
         return None
     if name in remembered and remembered[name].path == path:
         return remembered[name]

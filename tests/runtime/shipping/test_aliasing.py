@@ -82,3 +82,10 @@ def test_views_within_x_stay_views_of_each_other():
     start = starting_point((flat, flat[:2]), lambda x, value: x)
     start[0][:] = 1
     assert start[1].tolist() == [1, 1]
+
+
+def test_two_iterate_calls_with_an_optimizer_equal_the_loop_over_run(opened):
+    with opened(lambda d, w: w - d, np.ones((2, 2))) as pool:
+        update = Descent(w := np.zeros(2))
+        got = pool.iterate(pool.iterate(w, update, 3), update, 4)
+    np.testing.assert_allclose(got, 1 - 0.8**7)

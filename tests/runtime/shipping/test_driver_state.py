@@ -1,6 +1,7 @@
 """Workers compute with what is in the driver's memory when the pool opens."""
 
 import collections
+import decimal
 import importlib
 import os
 import pickle
@@ -306,3 +307,34 @@ def test_a_class_that_comes_back_from_a_worker_is_the_original_unharmed(opened, 
     assert pickle.loads((tmp_path / "class").read_bytes()).open() is Pair
     Pair(1, 2).note()
     assert seen == [(1, 2)]
+
+
+def test_what_the_driver_changed_after_an_import_wins(project, opened, monkeypatch):
+    monkeypatch.setenv("LEVEL", "0")
+    model = project.load(
+        model="""
+        import decimal, os
+        os.environ["LEVEL"] = "1"
+        def f(d, x): return [int(os.environ["LEVEL"]), decimal.getcontext().prec]
+        """
+    )
+    monkeypatch.setenv("LEVEL", "2")
+    with opened(model.f) as first, decimal.localcontext(prec=5), opened(model.f) as second:
+        for _ in range(2):
+            np.testing.assert_allclose(first.run().value[0], [4, 56])
+            np.testing.assert_allclose(second.run().value[0], [4, 10])
+
+
+def test_a_folder_that_has_left_the_search_path_is_not_searched(project, total, monkeypatch):
+    def f(d, x):
+        return any(folder.endswith("support") for folder in sys.path)
+
+    assert total(f) == 2
+    monkeypatch.setattr(sys, "path", [p for p in sys.path if not p.endswith("support")])
+    assert total(f) == 0
+
+
+def test_a_traceback_shows_the_users_file_and_line(project, total):
+    model = project.load(model="def f(d, x):\n    return d / 0  # the culprit")
+    with pytest.raises(linsep.ComputeError, match=r'model\.py", line 2, in f\n.*the culprit'):
+        total(model.f)

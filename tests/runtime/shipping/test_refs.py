@@ -35,3 +35,7 @@ def test_an_actor_handle_can_be_called(host, total):
         total(lambda d, x: d * ray.get(table.scale.remote()) + ray.get(x.scale.remote()), table)
         == 35
     )
+
+
+def test_a_reference_with_no_function_stands_for_its_value(host, total):
+    assert total(None, datasets=[ray.put(1.0), ray.put(np.float64(2))]) == 3

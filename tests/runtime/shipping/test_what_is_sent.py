@@ -107,3 +107,69 @@ def test_an_import_by_a_computed_name_is_warned_of(project):
 
 def test_the_environment_itself_is_never_copied():
     assert seal({"variables": os.environ}).open()["variables"] is os.environ
+
+
+@pytest.mark.slow
+def test_the_usual_ways_to_write_a_module_arrive_without_a_warning(project, tmp_path):
+    model = project.load(
+        model="""
+        from __future__ import annotations
+        import abc, collections, contextlib, ctypes, dataclasses, enum, functools, logging, re
+        import numba, numpy as np, pydantic, typing
+        from scipy.stats import norm
+        T = typing.TypeVar("T")
+        LOG, WORD, COUNTS = logging.getLogger(__name__), re.compile("a+"), collections.Counter()
+        SCALE = 1
+        class Options(pydantic.BaseModel):
+            kind: typing.ClassVar[int] = 1
+            rate: float = 1
+            @pydantic.field_validator("rate")
+            @classmethod
+            def scaled(cls, rate): return rate * SCALE
+            def twice(self): return 2 * self.rate * self.kind
+        class Shape(abc.ABC, typing.Generic[T]):
+            @abc.abstractmethod
+            def area(self): ...
+            @functools.cached_property
+            def double(self): return 2 * self.area()
+        class Square(Shape[int]):
+            def area(self): return SCALE
+        class Sized(typing.Protocol):
+            def area(self): ...
+        class Row(typing.TypedDict):
+            a: int
+        class Bits(enum.IntFlag):
+            A, B = 1, 2
+        class Name(enum.StrEnum):
+            A = enum.auto()
+            def scale(self): return SCALE
+        class Pair(ctypes.Structure):
+            _fields_ = [("a", ctypes.c_int)]
+        class Failed(Exception): pass
+        @dataclasses.dataclass(slots=True, order=True)
+        class Slotted:
+            a: int = 1
+        class Meta(type):
+            def __call__(cls): return SCALE
+        class Odd(metaclass=Meta): pass
+        OPTIONS = Options()
+        @contextlib.contextmanager
+        def scaled(): yield SCALE
+        @numba.njit
+        def compiled(d): return d * SCALE
+        @np.vectorize
+        def each(d): return d * SCALE
+        @np.errstate(all="ignore")
+        def f(d, x):
+            LOG.debug((Sized, Failed))
+            with scaled() as scale:
+                return [
+                    scale, compiled(d), int(each(d)), Shape.__subclasses__()[0]().double, Odd(),
+                    OPTIONS.twice(), Options(rate=2).rate, Name.A.scale(), (Bits.A | Bits.B).value,
+                    Pair(3).a, Row(a=1), Slotted() < Slotted(2), COUNTS["a"], WORD.pattern,
+                    float(norm.cdf(0)),
+                ]
+        """
+    )
+    model.SCALE, model.Options.kind, model.OPTIONS.rate, model.COUNTS["a"] = 10, 3, 5, 7
+    assert on_another_node(sent(model.f), tmp_path) == str(model.f(1, None))
