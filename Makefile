@@ -9,7 +9,7 @@ TORCH := .venv/torch
 TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
 .PHONY: demo test test-slow test-versions test-oldest test-newest
-.PHONY: test-cluster test-install test-torch lint bench bench-links chaos
+.PHONY: test-cluster test-install test-torch lint bench bench-adaptive bench-links chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
@@ -46,6 +46,9 @@ test-torch: $(TORCH)/.ready
 
 bench: $(READY)
 	$(BIN)/python -m linsep.benchmarks._speed $(PARTS)
+
+bench-adaptive: $(READY)
+	$(BIN)/python -m linsep.benchmarks._adaptive $(PARTS)
 
 bench-links: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/python tests/cluster/links.py

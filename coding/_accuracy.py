@@ -45,9 +45,3 @@ def row_errors(noise: Array, demand: Array, sizes: Array) -> tuple[Array, Array]
     squares[np.isnan(squares)] = math.inf
     squares[peaks[..., 0] == 0] = 0
     return _MARGIN * np.sqrt(squares), peaks[..., 0]
-
-
-def vanishing(demand: Array, sizes: Array) -> Array:
-    """Return which rows have only zero terms. The estimate skips them: they must be set to 0."""
-    with np.errstate(all="ignore"):
-        return np.asarray(~(demand * sizes).any(axis=1))

@@ -152,6 +152,8 @@ class Task(NamedTuple):
     """Names the encoder; a revised task has another. With None, there is no reply."""
     send: bool = False
     """Whether to send even a large reply, which is otherwise only offered."""
+    quiet: tuple[int, ...] = ()
+    """Datasets that even a watched worker goes on to without a report."""
 
 
 class Order(NamedTuple):

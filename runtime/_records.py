@@ -6,14 +6,15 @@ from typing import Any, Literal, NamedTuple
 from numpy.typing import NDArray
 
 State = Literal["used", "unused", "late", "failed", "dead"]
+Finish = Literal["fixed", "uncoded", "helped", "coded", "partial"]
 
 
 class Attempt(NamedTuple):
-    """One worker's part in one round. A backup copy of late work is an attempt of its own."""
+    """One worker's part in one round. A backup copy or help for another is a further attempt."""
 
     worker: int
     task: int
-    """Whose reply it computes: `worker` itself, except in a backup copy."""
+    """Whose reply it computes: `worker` itself, except in a backup copy or in help."""
     state: State
     """used: decoded from. unused: in time but not needed. late: no reply before decoding.
     failed: its function raised. dead: its process was gone, or a crash was injected."""
@@ -43,6 +44,21 @@ class Attempt(NamedTuple):
     """The first part of the round, in which the worker was still held by an earlier one."""
 
 
+class Work(NamedTuple):
+    """Datasets that one worker computed in a row, under `adaptive` or `partial`."""
+
+    worker: int
+    datasets: tuple[int, ...]
+    began: float
+    """From the start of the round, on the master's clock."""
+    finished: float | None
+    """None if the worker was still at it when the master decoded."""
+    used: bool
+    """Whether these messages went into the result."""
+    helping: bool
+    """Whether they are of another worker's group."""
+
+
 @dataclass(frozen=True)
 class Record:
     """One finished round, without its value."""
@@ -61,7 +77,18 @@ class Record:
     error_estimate: float
     """Estimated relative rounding error over the reals; 0 where decoding is exact."""
     attempts: tuple[Attempt, ...] = field(repr=False)
-    """`attempts[n]` is worker n's own task. Backup copies follow."""
+    """`attempts[n]` is worker n's own task. Backup copies and help for others follow."""
+    finish: Finish = field(default="fixed", kw_only=True)
+    """fixed: by a fixed code. Under `adaptive`, uncoded: by each worker's sum of its own datasets;
+    helped: by other plain sums; coded: by coded replies. partial: by that scheme."""
+    work: tuple[Work, ...] = field(default=(), kw_only=True, repr=False)
+    """Who computed what and when, as far as the master had heard. Empty under a fixed code."""
+
+    @property
+    def redundant(self) -> int:
+        """The messages in `work` beyond one for each dataset."""
+        datasets = [k for work in self.work for k in work.datasets]
+        return len(datasets) - len(set(datasets))
 
     @property
     def late(self) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -20,15 +20,18 @@ _STALLED = 2.0
 
 
 class FixedPolicy(Policy):
-    """A task's number and its recipe are both the number of the code's reply."""
+    """A task's number and its recipe are both the number of the code's reply.
 
-    def __init__(self, code: "Code") -> None:
+    Another policy that runs this one gives `tasks` with recipes of its own.
+    """
+
+    def __init__(self, code: "Code", tasks: Sequence[Task] = ()) -> None:
         super().__init__(code)
         all_needed = not code.decodable(range(1, code.workers))
-        self._tasks = [
-            Task(n, datasets, n, send=all_needed)
-            for n, datasets in enumerate(_computing_orders(code.assignment))
+        tasks = tasks or [
+            Task(n, own, n) for n, own in enumerate(_computing_orders(code.assignment))
         ]
+        self._tasks = [task._replace(send=all_needed) for task in tasks]
         self._first: dict[int, tuple[Task, ...]] = {task.number: (task,) for task in self._tasks}
         self._fetch_times: deque[float] = deque(maxlen=9)
         """For each recent round, its longest fetch in seconds per byte."""

@@ -2,8 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from linsep.coding._schemes.adaptive import AdaptiveCode
+from linsep.coding._schemes.partial import PartialCode
+from linsep.runtime._master.adaptive.policy import AdaptivePolicy
 from linsep.runtime._master.backups import BackupPolicy, Backups
 from linsep.runtime._master.fixed import FixedPolicy
+from linsep.runtime._master.partial import PartialPolicy
 from linsep.runtime._master.policy import Policy
 
 if TYPE_CHECKING:
@@ -11,4 +15,8 @@ if TYPE_CHECKING:
 
 
 def policy_for(code: "Code", backups: Backups | None) -> Policy:
-    return BackupPolicy(code, backups) if backups else FixedPolicy(code)
+    if backups:
+        return BackupPolicy(code, backups)
+    if isinstance(code, AdaptiveCode):
+        return AdaptivePolicy(code)
+    return PartialPolicy(code) if isinstance(code, PartialCode) else FixedPolicy(code)

@@ -9,7 +9,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from linsep.coding._errors import LinsepError
 from linsep.runtime._messages import Answer, Failed, Report, Task
+from linsep.runtime._records import Finish, Work
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
@@ -36,6 +38,13 @@ class GiveUp(NamedTuple):
     """So many tasks have failed that waiting cannot help."""
 
 
+class Account(NamedTuple):
+    """What a policy adds to the record of a round."""
+
+    finish: Finish = "fixed"
+    work: tuple[Work, ...] = ()
+
+
 class Encoders(Protocol):
     def __getitem__(self, recipe: Any, /) -> "Encoder": ...
 
@@ -48,6 +57,8 @@ class Policy(ABC):
 
     def __init__(self, code: "Code") -> None:
         self.code = code
+        self.warnings: list[str] = []
+        """For the user. The master takes them away."""
 
     @abstractmethod
     def holdings(self, worker: int) -> tuple[int, ...]:
@@ -82,6 +93,14 @@ class Policy(ABC):
 
     @abstractmethod
     def decide(self, now: float) -> Wait | Decode | GiveUp: ...
+
+    def recovers(self, error: LinsepError) -> bool:
+        """Return whether the round can go on, though the last `Decode` raised this."""
+        return False
+
+    def account(self, decode: Decode, now: float) -> Account:
+        """Note that this `Decode`, which was decided at `now`, has ended the round."""
+        return Account()
 
     def heard(self, worker: int, report: Report, now: float) -> None:  # noqa: B027
         """Note a worker's newest report, which may be on an earlier round, or come between two."""

@@ -1,6 +1,7 @@
 """The record of a finished round."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from linsep.runtime._master.decoding import Solution
@@ -10,6 +11,10 @@ from linsep.runtime._master.supervisor import Supervisor
 from linsep.runtime._records import Attempt, Record, State
 
 _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
+_ADDITIVE = (
+    "datasets", "injected_compute", "injected_send", "injected_queue", "computing", "encoding",
+    "bytes",
+)  # fmt: skip
 
 
 def record(
@@ -24,25 +29,36 @@ def record(
     """`freed` tells when the workers that began the round with older work were done with it."""
     used = [(n, answer) for key, (n, answer) in decode.replies.items() if key in solution.tasks]
     used_keys = {(n, answer.task, answer.recipe) for n, answer in used}
-    # A task that was revised is one attempt: the form that was used, or else the last.
-    states: dict[tuple[int, int], tuple[TaskState, bool]] = {}
+    forms: dict[tuple[int, int], list[TaskState]] = {}
     for key, state in round.states.items():
-        if key[2] is not None and not (key[:2] in states and states[key[:2]][1]):
-            states[key[:2]] = state, key in used_keys
-    attempts = [
-        _attempt(round, state, is_used, solution.length, supervisor, freed, decided)
-        for state, is_used in states.values()
-    ]
+        forms.setdefault(key[:2], []).append(state)
+    attempts = []
+    for (worker, number), states in forms.items():
+        # The forms of a revised task are one attempt: those that were used, or else the last.
+        taken = [one for one in states if (worker, number, one.task.recipe) in used_keys]
+        parts = [
+            _attempt(round, state, bool(taken), solution.length, supervisor, freed, decided)
+            for state in taken or [one for one in states if one.answer][-1:] or states[-1:]
+        ]
+        attempts.append(reduce(_joined, parts))
+    account = round.policy.account(decode, decided)
     return Record(
         round=round.injection.round,
         seconds=now - round.begun,
         waiting=decided - round.begun,
         decoding=now - decided,
-        responders=tuple([worker for worker, _ in used]),
+        responders=tuple({worker: None for worker, _ in used}),
         bytes_received=sum([one.answer.nbytes for one in round.states.values() if one.answer]),
         error_estimate=solution.error_estimate,
         attempts=tuple(attempts),
+        finish=account.finish,
+        work=account.work,
     )
+
+
+def _joined(one: Attempt, other: Attempt) -> Attempt:
+    totals = {name: getattr(one, name) + getattr(other, name) for name in _ADDITIVE}
+    return one._replace(replied=max(one.replied or 0.0, other.replied or 0.0), **totals)
 
 
 def _attempt(
@@ -64,7 +80,7 @@ def _attempt(
         failure = state.failure
         detail = failure.summary if failure else supervisor.workers[worker].trouble
         outcome = "failed" if failure and failure is not CRASH else "dead" if detail else "late"
-        nbytes = round.policy.payload_bytes(task.recipe, length)
+        nbytes = 0 if task.recipe is None else round.policy.payload_bytes(task.recipe, length)
         messages = nbytes / round.policy.code.field.symbol_bytes / length
         measured = 0.0, 0.0, 0
     own = task.number == worker

@@ -147,7 +147,8 @@ class MasterState:
             round.refusal = str(result)
             round.policy.rejected()
         elif isinstance(result, LinsepError):
-            self._end(round, now, error=result)
+            if not round.policy.recovers(result):
+                self._end(round, now, error=result)
         else:
             for worker, failure in explanations.failures(round).items():
                 self.warn(round.request.job, explanations.straggling(worker, failure))
@@ -278,7 +279,8 @@ class MasterState:
     ) -> None:
         warnings, timings = [], []
         if job := self._jobs.get(request.job):
-            warnings, job.warnings = list(job.warnings), {}
+            warnings = [*job.warnings, *job.policy.warnings]
+            job.warnings, job.policy.warnings = {}, []
             timings = self._timings.take(request.job)
         outcome = Outcome(request.number, record, value, error, warnings, timings)
         self.outbox.append((DRIVER, outcome))

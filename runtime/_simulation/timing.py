@@ -95,7 +95,7 @@ class Simulator:
         return _NO_DATA, call(step.work.order.round, worker, step.dataset) if call else 0.0
 
     def encode(self, worker: int, step: Encode) -> Answer:
-        number, datasets, recipe, _ = step.task
+        number, datasets, recipe, *_ = step.task
         nbytes = self._policy.payload_bytes(recipe, self._length)
         computing = sum([step.work.computing[k] for k in datasets]) if self._call else 0.0
         messages = nbytes / self._message_bytes

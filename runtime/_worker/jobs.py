@@ -64,7 +64,7 @@ class Jobs:
         return message, time.perf_counter() - start
 
     def encode(self, step: Encode) -> Answer | Failed:
-        work, (number, datasets, recipe, _), start = step.work, step.task, time.perf_counter()
+        work, (number, datasets, recipe, *_), start = step.work, step.task, time.perf_counter()
         try:
             computer, encoders, _ = self._loaded[work.order.job]
             encoder = encoders[recipe]

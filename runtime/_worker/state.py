@@ -21,8 +21,8 @@ class Work:
 
     __slots__ = (
         "behind", "busy_since", "computed", "computing", "current", "failures", "messages",
-        "opened_x", "order", "over", "received", "results", "sent", "ticket", "todo", "unsent",
-        "waited", "x",
+        "opened_x", "order", "over", "quiet", "received", "results", "sent", "ticket", "todo",
+        "unsent", "waited", "x",
     )  # fmt: skip
 
     def __init__(self, ticket: int, order: Order | None, now: float) -> None:
@@ -36,6 +36,7 @@ class Work:
         self.busy_since: float | None = None
         self.behind = self.waited = 0.0
         self.todo: deque[int] = deque()
+        self.quiet: set[int] = set()
         self.current: int | None = None
         self.messages: dict[int, Any] = {}
         self.failures: dict[int, Failure] = {}
@@ -121,7 +122,7 @@ class WorkerState:
         if step is None and work.todo:
             work.current = work.todo.popleft()
             step = Compute(work, work.current, not (work.order.watched or work.todo))
-            if work.order.watched:
+            if work.order.watched and work.current not in work.quiet:
                 self._due.setdefault(work, False)
         self._step, self._begun = step, now
         return step
@@ -196,8 +197,9 @@ class WorkerState:
     def _finish(self, step: Step) -> None:
         if self._step is step:
             self._step = None
-        if step.work.over or step.work.order.watched:
-            self._due.setdefault(step.work, False)
+        work = step.work
+        if work.over or (work.order.watched and not (work.todo and work.todo[0] in work.quiet)):
+            self._due.setdefault(work, False)
 
     def _busy(self) -> int | None:
         work = self._work
@@ -224,6 +226,7 @@ class WorkerState:
                 self._tell(work, task, now)
             else:
                 todo.update(dict.fromkeys(task.datasets))
+                work.quiet.update(task.quiet)
         work.todo = deque([k for k in todo if k not in work.messages and k != work.current])
 
     def _next_encoding(self, work: Work) -> Encode | None:

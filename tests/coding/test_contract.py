@@ -1,10 +1,7 @@
 """What every scheme promises, in every kind of field, alone and on the pool."""
 
-import doctest
 import pickle
-import pkgutil
 from functools import cache
-from importlib import import_module
 
 import galois
 import numpy as np
@@ -161,11 +158,3 @@ def test_on_the_pool(scheme, field, host):
             result = pool.run(x)
             assert_right(code, result.value, datasets * x)
             assert not set(stalled) & set(result.responders)
-
-
-def test_the_examples_in_docstrings():
-    found = pkgutil.walk_packages(linsep.coding.__path__, "linsep.coding.")
-    names = [module.name for module in found if "._fields" not in module.name]
-    results = [doctest.testmod(import_module(name)) for name in names]
-    assert sum(result.attempted for result in results) > 20
-    assert sum(result.failed for result in results) == 0

@@ -40,6 +40,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     help="List the costs for each m, or for each number of demands up to K or the one given.",
 )
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw the sweep: .png, .svg or .pdf.")
+@options.reading
 @options.as_json
 def command(
     file: Path | None,

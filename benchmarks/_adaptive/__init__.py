@@ -1,0 +1,1 @@
+"""`make bench-adaptive`: the scheme `adaptive` beside the best rival in hindsight."""

@@ -1,0 +1,272 @@
+"""The policy of `adaptive`, which runs each round in one of three ways.
+
+A round that is too quick to pay for reports is the uncoded round, until it is overdue. Any other
+is watched, and either takes plain sums, with `Helping`, or the coded replies that `Chooser` picked.
+A coded round that cannot finish goes on with plain sums of what the workers have computed.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from linsep.coding._errors import LinsepError, ReplicaError
+from linsep.coding._sums import Sums
+from linsep.runtime._master.adaptive.choice import Chooser, Measured
+from linsep.runtime._master.adaptive.helping import Helping
+from linsep.runtime._master.adaptive.pace import Pace, Waits
+from linsep.runtime._master.adaptive.units import Units
+from linsep.runtime._master.fixed import FixedPolicy
+from linsep.runtime._master.flexible import FlexiblePolicy
+from linsep.runtime._master.policy import Account, Decode, GiveUp, Wait
+from linsep.runtime._messages import Answer, Failed, Report, Task
+from linsep.runtime._worker.recipes import recipe_of
+
+if TYPE_CHECKING:
+    from linsep.coding._code import Code
+    from linsep.coding._schemes.adaptive import AdaptiveCode
+
+_UNIT_FOR_REPORTS = 0.0005
+"""Seconds for each worker that a unit must take, for its report to cost the master little."""
+_ROUND_FOR_REPORTS = 0.0015
+"""Or else, seconds for each unit that the whole round must take."""
+_OVERDUE = 2.0
+"""Times the usual round, after which one that is not watched is looked into."""
+_LEAST_PATIENCE = 0.002
+
+
+class AdaptivePolicy(FlexiblePolicy):
+    """A task's number is the owner of the group that it sums, or the worker if it is coded."""
+
+    def __init__(self, code: "AdaptiveCode") -> None:
+        self._units = units = Units(
+            code.datasets, code.workers, code.workers - code.responders + code.m
+        )
+        self._sums = Sums(code)
+        stored = {
+            n: self._sums.of(units.datasets_in(own)).encoder for n, own in enumerate(units.own)
+        }
+        super().__init__(code, stored)
+        self._pace = Pace(units)
+        loads = [len(encoder.coefficients) for encoder in stored.values()]
+        self._chooser: Chooser | None = Chooser(code, units.held, loads)
+        self._round_times, self._last_round = Waits(math.inf, 9), math.inf
+        self._variants: dict[Code, FixedPolicy] = {}
+        self._tasks: dict[range, Task] = {}
+        self._pieces: dict[Hashable, range] = {}
+        self._uncoded = {n: (self._task(own, n, n),) for n, own in enumerate(units.own)}
+        self._groups = tuple(self._stored[n].datasets for n, own in enumerate(units.own) if own)
+        self._helping: Helping | None = None
+        self._coded: FixedPolicy | None = None
+
+    def begin(self, ticket: int, now: float) -> Mapping[int, tuple[Task, ...]]:
+        self._start(ticket, now)
+        self._pace.end()
+        self._arrived: dict[range, tuple[int, Answer]] = {}
+        self._first_replies: dict[int, tuple[Answer, float]] = {}
+        self._failed: set[int] = set()
+        self._helping = self._coded = None
+        self._began_plain, self._hopeless, self._rebuild = True, False, False
+        self._last_news = now
+        variant = self._chooser.choose() if self._chooser else None
+        self.watches = variant is not None or self._worth_watching()
+        if self.watches:
+            self._pace.begin(ticket, now)
+        if variant is not None:
+            self._coded, self._began_plain = self._fixed(variant), False
+            self._coded_tasks = self._coded.begin(ticket, now)
+            return self._coded_tasks
+        if self.watches:
+            self._help(now)
+        return self._uncoded
+
+    def heard(self, worker: int, report: Report, now: float) -> None:
+        super().heard(worker, report, now)
+        if self.watches:
+            self._last_news = now
+            self._pace.heard(worker, report, now)
+            if self._helping:
+                self._helping.touch(worker)
+
+    def offered(self, worker: int, offer: Answer, now: float) -> None:
+        if self._coded:
+            self._last_news = now
+            self._coded.offered(worker, offer, now)
+
+    def replied(self, worker: int, answer: Answer, now: float) -> None:
+        self._last_news = now
+        if answer.task == worker:
+            self._first_replies.setdefault(worker, (answer, now))
+        if piece := self._pieces.get(answer.recipe):
+            self._arrived.setdefault(piece, (worker, answer))
+            if self._helping:
+                self._helping.arrived(worker, piece, now)
+        if self._coded and answer.recipe == self._coded_tasks[worker][0].recipe:
+            self._coded.replied(worker, answer, now)
+
+    def failed(self, worker: int, failed: Failed, now: float) -> None:
+        self._failed.add(worker)
+        if self._coded:
+            self._coded.failed(worker, failed._replace(task=worker), now)
+        if self._helping:
+            self._helping.exclude(worker)
+
+    def lost(self, worker: int, now: float) -> None:
+        super().lost(worker, now)
+        self._pace.lost(worker, now)
+        if self._coded:
+            self._coded.lost(worker, now)
+        if self._helping:
+            self._helping.touch(worker)
+
+    def rejected(self) -> None:
+        if self._decoding_coded:
+            self._keep_plain("a coded reply would lose too many digits")
+        elif self._sums.apart:
+            self._hopeless = True
+        else:
+            self._sums = Sums(self.code, apart=True)
+            self._tasks.clear()
+            self._pieces.clear()
+            self._uncoded = {n: (self._task(own, n),) for n, own in enumerate(self._units.own)}
+            self._arrived, self._helping, self._rebuild = {}, None, True
+            self._keep_plain("a row of the demand would lose digits if it were made of other rows")
+
+    def recovers(self, error: LinsepError) -> bool:
+        if self._decoding_coded and isinstance(error, ReplicaError):
+            self._keep_plain(str(error))
+            return True
+        return False
+
+    def decide(self, now: float) -> Wait | Decode | GiveUp:
+        self._decoding_coded = False
+        if self._hopeless:
+            return GiveUp()
+        if self._coded:
+            decision = self._coded.decide(now)
+            if type(decision) is Decode:
+                self._decoding_coded = True
+                return decision
+            stalls = (
+                self._last_news + max(self._round_times.typical, self._last_round) + _LEAST_PATIENCE
+            )
+            if not self._helping and type(decision) is Wait and now < stalls:
+                return Wait(min(decision.until, stalls), decision.assign)
+        elif not (self.watches or self._failed or self._rebuild):
+            if len(self._arrived) == len(self._groups):
+                return self._decode([own for own in self._units.own if own])
+            overdue = self._begun + _OVERDUE * self._round_times.typical + _LEAST_PATIENCE
+            if self._units.held == 1:
+                return Wait()
+            if now < overdue:
+                return Wait(overdue)
+        resent = range(0) if self._helping else range(self.code.workers)
+        helping = self._helping or self._help(now)
+        if (pieces := helping.cover()) is not None:
+            return self._decode(pieces)
+        if helping.hopeless():
+            return GiveUp()
+        changed = helping.revise(now)
+        for worker in resent:
+            if worker not in self._failed and (helping.plans[worker].pieces or self._coded):
+                changed[worker] = helping.plans[worker].pieces
+        owner = self._units.owner
+        assign = {
+            worker: tuple([self._tasks.get(p) or self._task(p, owner[p.start]) for p in pieces])
+            for worker, pieces in changed.items()
+        }
+        return Wait(helping.look_at, assign)
+
+    def account(self, decode: Decode, now: float) -> Account:
+        self._last_round = seconds = now - self._begun
+        self._round_times.add(seconds)
+        if self._helping:
+            self._helping.abandon(now)
+        if self._chooser and self.watches:
+            self._chooser.add(self._measured(seconds))
+        elif self._chooser:
+            self._chooser.forget()
+        for worker in self._failed:
+            self._pace.steps[worker] = None
+        self._pace.end()
+        if self._decoding_coded:
+            return Account("coded", self._work(decode))
+        alone = decode.code.assignment == self._groups
+        own = all(worker == answer.task for worker, answer in decode.replies.values())
+        return Account("uncoded" if alone and own else "helped", self._work(decode))
+
+    def _worth_watching(self) -> bool:
+        units, pace = self._units, self._pace
+        return units.held > 1 and (
+            pace.unit_seconds > _UNIT_FOR_REPORTS * len(units.own)
+            or self._round_times.typical > _ROUND_FOR_REPORTS * len(units.datasets)
+            or any(pace.steps)
+        )
+
+    def _help(self, now: float) -> Helping:
+        """Turn to helping, with all that has happened in this round so far."""
+        if not self.watches:
+            self.watches = True
+            self._pace.begin(self._ticket, self._begun)
+            for worker, report, time in self._reports:
+                if report:
+                    self._pace.heard(worker, report, time)
+        self._helping = helping = Helping(self._units, self._pace, self._size)
+        for piece, (worker, _) in self._arrived.items():
+            helping.arrived(worker, piece, now)
+        for worker in self._failed:
+            helping.exclude(worker)
+        return helping
+
+    def _keep_plain(self, reason: str) -> None:
+        self._chooser = self._coded = None
+        self.warnings.append(f"scheme 'adaptive' keeps to plain sums from now on: {reason}")
+
+    def _task(self, piece: range, number: int, recipe: Hashable = None) -> Task:
+        datasets = self._units.datasets_in(piece)
+        if recipe is None:
+            recipe = recipe_of(self._sums.of(datasets).encoder)
+        task = Task(number, datasets, recipe, True, self._units.inner(datasets))
+        if piece:
+            self._tasks[piece], self._pieces[recipe] = task, piece
+        return task
+
+    def _size(self, piece: range) -> float:
+        return len(self._sums.of(self._units.datasets_in(piece)).encoder.coefficients) or 1
+
+    def _fixed(self, variant: "Code") -> FixedPolicy:
+        """Return a policy for a variant, in which each worker computes group after group."""
+        if variant not in self._variants:
+            workers, tasks = variant.workers, []
+            for n, held in enumerate(variant.assignment):
+                datasets = tuple(sorted(held, key=lambda k: ((k - n) % workers, k)))
+                recipe = recipe_of(variant._encoder(n))
+                tasks.append(Task(n, datasets, recipe, quiet=self._units.inner(datasets)))
+            self._variants[variant] = FixedPolicy(variant, tasks)
+        return self._variants[variant]
+
+    def _decode(self, pieces: list[range]) -> Decode:
+        position = {piece: number for number, piece in enumerate(pieces)}
+        cover = self._sums.cover(tuple([self._tasks[piece].datasets for piece in pieces]))
+        arrived = self._arrived.items()
+        return Decode(cover, {position[p]: reply for p, reply in arrived if p in position})
+
+    def _measured(self, seconds: float) -> Measured:
+        pace, units, workers = self._pace, self._units, self.code.workers
+        start, message = [math.inf] * workers, [math.nan] * workers
+        weight = sum(pace.weights) / workers
+        for worker, progress in enumerate(pace.progress):
+            if progress.ticket == self._ticket and worker not in self._failed:
+                start[worker] = progress.began - self._begun
+            elif not units.own[worker]:
+                start[worker] = 0.0
+        for worker, (answer, time) in self._first_replies.items():
+            progress = pace.progress[worker]
+            if progress.ticket == self._ticket and answer.messages:
+                summed = {units.of[k] for k in self._recipes[answer.recipe].datasets}
+                busy = sum([progress.seconds.get(unit, 0.0) for unit in summed]) + answer.encoding
+                sending = time - progress.began - busy - progress.latency
+                message[worker] = max(sending, 0.0) / answer.messages
+        group = [pace.slowness(worker) * weight for worker in range(workers)]
+        return Measured(seconds, self._began_plain, *map(np.array, (start, group, message)))
