@@ -36,7 +36,7 @@ test-newest: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/pytest $(QUICK) $(POOL_TESTS)
 
 test-cluster: $(CLUSTER)/.ready
-	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster tests/runtime/test_process.py
+	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster $(addprefix tests/runtime/test_,join.py process.py)
 
 test-install: $(READY)
 	$(BIN)/pytest -m install

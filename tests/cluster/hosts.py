@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 START = Path(__file__).parents[2] / "docker" / "start.sh"
@@ -24,8 +25,8 @@ def why_not():
     """Return the reason why namespaces cannot be made here, if there is one."""
     if sys.platform != "linux" or os.geteuid() != 0:
         return "network namespaces need root on Linux"
-    if missing := [tool for tool in ("unshare", "ip", "tc") if not shutil.which(tool)]:
-        return f"{', '.join(missing)} not found: install util-linux and iproute2"
+    if missing := [tool for tool in ("unshare", "ip", "tc", "nft") if not shutil.which(tool)]:
+        return f"{', '.join(missing)} not found: install util-linux, iproute2 and nftables"
     tried = subprocess.run([*UNSHARE, "--net", "true"], capture_output=True, text=True)
     return f"namespaces are not allowed: {tried.stderr.strip()}" if tried.returncode else None
 
@@ -112,6 +113,22 @@ class Cluster:
     def limit_inbound(self, rate):
         """Limit the link into the head, with a rate as `tc` writes it. Its queue is long."""
         sh(f"tc qdisc replace dev port-head root tbf rate {rate} burst 32kb limit 8mb")
+
+    @contextmanager
+    def firewall(self, rule):
+        """Have the head drop the packets from other hosts that match a rule of `nft`."""
+        sh("nft add table ip firewall")
+        sh("nft add chain ip firewall input { type filter hook input priority 0 ; }")
+        sh(f"nft add rule ip firewall input iifname eth0 {rule} drop")
+        try:
+            yield
+        finally:
+            sh("nft delete table ip firewall")
+
+
+def listeners():
+    """Return the address and the port of each TCP listener on the head."""
+    return [tuple(line.split()[3].rsplit(":", 1)) for line in sh("ss -Hltn").splitlines()]
 
 
 def _name(ip):

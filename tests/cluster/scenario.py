@@ -1,6 +1,7 @@
 """Runs jobs on four nodes, breaks two of them, and prints what happened as JSON."""
 
 import json
+import math
 import os
 import shlex
 import subprocess
@@ -11,11 +12,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from hosts import ADDRESS, Cluster, sh
+from hosts import ADDRESS, Cluster, listeners, sh
 
 import linsep
 
 LENGTH = 30_000  # Replies cross the network through the object store.
+WORKER_PORTS = "10002-19999"
 
 
 def command(*arguments, **variables):
@@ -56,6 +58,44 @@ def commands(cluster):
     return seen
 
 
+def rounds(pool):
+    """Run rounds with small and with large replies, and return the largest error."""
+    errors = []
+    for x in [np.ones(3), np.ones(LENGTH)] * 3:
+        errors.append(np.abs(pool.run(x, timeout=90).value - 10).max())
+    return float(max(errors))
+
+
+def sockets(cluster):
+    """Use the master's socket, then lose it in mid-job, then have it blocked from the start."""
+
+    def open_pool(transport):
+        code = linsep.plan([1] * 4, workers=4)
+        return linsep.Pool(code, [1, 2, 3, 4], np.multiply, address=ADDRESS, transport=transport)
+
+    seen, of_ray = {}, {port for _, port in listeners()}
+    with open_pool("sockets") as pool:
+        port = pool._deployment.master.contact(math.inf).credentials.address.rpartition(":")[2]
+        seen["socket bound to"] = [ip for ip, number in listeners() if number == port]
+        seen["socket peers"] = sorted(
+            line.split()[-1].rpartition(":")[0]
+            for line in sh(f"ss -Htn state established sport = :{port}").splitlines()
+        )
+        seen["error on sockets"] = rounds(pool)
+        with cluster.firewall(f"tcp dport {port}"):
+            seen["error after losing the socket"] = rounds(pool)
+    # As a site would: only the ports of Ray's daemons and the range for its workers are open.
+    allowed = ", ".join([*of_ray, WORKER_PORTS])
+    with cluster.firewall(f"tcp flags == syn tcp dport != {{ {allowed} }}"):
+        with open_pool("auto") as pool:
+            seen["error when blocked"] = rounds(pool)
+        try:
+            open_pool("sockets").close()
+        except linsep.ClusterError as error:
+            seen["refusal when blocked"] = str(error)
+    return seen
+
+
 def faults(cluster):
     def dataset(k):
         return np.random.default_rng(k).normal(size=LENGTH)
@@ -77,7 +117,7 @@ def faults(cluster):
 
     code = linsep.plan(demand, workers=8, responders=4, m=2)
     loaders = [linsep.Loader(dataset, k) for k in range(8)]
-    with linsep.Pool(code, loaders, compute, address=ADDRESS) as pool:
+    with linsep.Pool(code, loaders, compute, address=ADDRESS, transport="sockets") as pool:
         before = [status.node for status in pool.status()]
         killed, cut = sorted(cluster.nodes)[:2]
         for round in range(60):
@@ -115,5 +155,6 @@ if __name__ == "__main__":
     seen = {"routes": sh("ip route").splitlines(), **commands(cluster)}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", linsep.LinsepWarning)
+        seen |= sockets(cluster)
         seen |= faults(cluster)
     json.dump(seen | {"warnings": [str(warning.message) for warning in caught]}, sys.stdout)

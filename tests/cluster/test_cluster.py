@@ -52,6 +52,23 @@ def test_a_mistake_gets_a_clear_error(seen, mistake, named):
     assert "Traceback" not in seen[mistake]["output"]
 
 
+def test_the_socket_binds_the_nodes_address_alone_and_every_host_uses_it(seen):
+    assert seen["socket bound to"] == ["192.0.2.1"]
+    assert seen["socket peers"] == [f"192.0.2.{host}" for host in (1, 10, 11, 12, 13)]
+    assert seen["error on sockets"] < 1e-8
+
+
+def test_rounds_go_on_when_the_socket_is_blocked_in_mid_job(seen):
+    assert seen["error after losing the socket"] < 1e-8
+
+
+def test_behind_a_firewall_auto_falls_back_and_sockets_refuses(seen):
+    assert seen["error when blocked"] < 1e-8
+    (warning,) = [text for text in seen["warnings"] if "fall back" in text]
+    assert "192.0.2.10" in warning
+    assert "cannot reach the master's socket" in seen["refusal when blocked"]
+
+
 def test_workers_spread_evenly_and_keep_off_the_head(seen):
     assert Counter(seen["before"]) == {f"192.0.2.{10 + node}": 2 for node in range(4)}
 

@@ -156,3 +156,34 @@ def test_a_ray_that_the_caller_started_is_used_and_left_running(head, tmp_path):
     }
     expected = ["ClusterError this process was forked", "42", "still there"]
     check(tmp_path, text, expected, **head, **shell)
+
+
+@pytest.mark.cluster  # Its environment has what Ray's client needs.
+def test_a_callers_ray_client_connection_is_refused_with_advice(tmp_path):
+    server = """
+        import os, socket
+        from ray.util.client.server.server import serve
+        from linsep.runtime._ray import session
+        with session.connected():
+            with socket.create_server(("127.0.0.1", 0)) as unused:
+                port = unused.getsockname()[1]
+            serving = serve("127.0.0.1", port, lambda *arguments, **options: None)
+            print(port, os.environ["RAY_AUTH_TOKEN"], flush=True)
+            input()
+            serving.stop(0)
+    """
+    text = """
+        ray.init(head)
+        attempt({})
+    """
+    (tmp_path / "server").mkdir()
+    with start(tmp_path / "server", server) as program:
+        port, token = program.stdout.readline().split()
+        shell = {"HEAD": f"ray://127.0.0.1:{port}", "RAY_AUTH_TOKEN": token}
+        check(
+            tmp_path,
+            text,
+            ["ClusterError this process is connected to Ray through ray://"],
+            **shell,
+        )
+        program.communicate("\n")
