@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     )
     from linsep.coding._fields.fixed_point import FixedPoint
     from linsep.coding._planner import plan
+    from linsep.runtime._diagnosis.findings import Diagnosis, WorkerDiagnosis
     from linsep.runtime._injection.emulation import Emulation
     from linsep.runtime._injection.stragglers import stragglers
     from linsep.runtime._master.backups import Backups
     from linsep.runtime._pool import Pool
-    from linsep.runtime._records import Attempt, Record, Result, WorkerStatus
+    from linsep.runtime._records import Attempt, Fault, Record, Result, WorkerStatus
     from linsep.runtime._shipping.loader import Loader
     from linsep.runtime._worker.rng import rng
 
@@ -39,10 +40,11 @@ _HOMES = {
     "PlanError ReplicaError RoundError RoundTimeoutError",
     "coding._fields.fixed_point": "FixedPoint",
     "coding._planner": "plan",
+    "runtime._diagnosis.findings": "Diagnosis WorkerDiagnosis",
     "runtime._injection.emulation": "Emulation",
     "runtime._shipping.loader": "Loader",
     "runtime._pool": "Pool",
-    "runtime._records": "Attempt Record Result WorkerStatus",
+    "runtime._records": "Attempt Fault Record Result WorkerStatus",
     "runtime._worker.rng": "rng",
     "runtime._master.backups": "Backups",
     "runtime._injection.stragglers": "stragglers",
@@ -50,9 +52,9 @@ _HOMES = {
 
 __all__ = [
     "Attempt", "Backups", "ClusterError", "Code", "ComputeError", "Costs", "DecodeError",
-    "Emulation", "FixedPoint", "InputError", "LinsepError", "LinsepWarning", "Loader", "PlanError",
-    "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError", "RoundTimeoutError",
-    "WorkerStatus", "costs", "plan", "rng", "stragglers",
+    "Diagnosis", "Emulation", "Fault", "FixedPoint", "InputError", "LinsepError", "LinsepWarning",
+    "Loader", "PlanError", "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError",
+    "RoundTimeoutError", "WorkerDiagnosis", "WorkerStatus", "costs", "plan", "rng", "stragglers",
 ]  # fmt: skip
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ray import ObjectRef
 
     from linsep.runtime._encoded import Encoded
+    from linsep.runtime._injection.stragglers.schedule import Faults, WorkerFaults
     from linsep.runtime._master.backups import Backups
     from linsep.runtime._shipping.sealed import Sealed
     from linsep.runtime._shipping.user_code import UserCode
@@ -34,6 +35,7 @@ class Job(NamedTuple):
     functions: "list[ObjectRef[Sealed]]"
     user_code: "UserCode"
     settings: "Settings"
+    faults: "Faults"
 
 
 class Settings(NamedTuple):
@@ -56,6 +58,7 @@ class Share(NamedTuple):
     functions: "dict[int, ObjectRef[Sealed]]"
     user_code: "UserCode"
     seed: int
+    faults: "WorkerFaults"
 
 
 class Identity(NamedTuple):
@@ -87,6 +90,8 @@ class Injection(NamedTuple):
     delay: list[float]
     per_dataset: list[float]
     per_message: list[float]
+    fault_origin: float | None = None
+    """The `time.time()` at which the fault clock read 0, if faults are done to the workers."""
 
 
 class Open(NamedTuple):
@@ -167,6 +172,7 @@ class Order(NamedTuple):
     """Left out once the worker is known to have it."""
     delay: float
     per_dataset: float
+    fault_origin: float | None
     lasting: bool
     watched: bool
     """Whether to report each dataset begun and finished, and keep messages for further tasks."""

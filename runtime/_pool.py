@@ -9,13 +9,15 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from linsep.coding._errors import InputError, RoundError
+from linsep.runtime._diagnosis.history import History
 from linsep.runtime._driver import arguments as check
 from linsep.runtime._driver.outcomes import deliver
 from linsep.runtime._encoded import restore
 from linsep.runtime._injection.emulation import Emulation
+from linsep.runtime._injection.process import require_signals
 from linsep.runtime._injection.stragglers import Spec, read_model
 from linsep.runtime._master.backups import Backups
-from linsep.runtime._messages import Injection, Job, Settings, Shipped, Timing
+from linsep.runtime._messages import Injection, Job, Settings, Shipped
 from linsep.runtime._ray.forks import is_forked_child, require_own_process
 from linsep.runtime._records import Record, Result, WorkerStatus
 from linsep.runtime._shipping import user_code
@@ -24,7 +26,10 @@ from linsep.runtime._shipping.environment import Env, asked_variables
 from linsep.runtime._shipping.x import ship, unship
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from linsep.coding._code import Code
+    from linsep.runtime._diagnosis.findings import Diagnosis
 
 _MOST_RECORDS = 10_000
 _MOST_ATTEMPTS = 100_000
@@ -40,6 +45,8 @@ class Pool:
         compute: `compute(dataset, x)` returns a message; one function, or one for each dataset.
             Without it, each dataset is its own message.
         delay: Stragglers to inject: a model, its text, or `(round, worker) -> seconds`.
+            Its stalls, throttles and kills begin with the first round, and go on until the pool
+            closes or another one uses the same workers.
         address: A Ray cluster to join. Without it, RAY_ADDRESS or a Ray that is already running
             in this process is used, and failing those a private one starts.
         seed: Seeds the delays, the emulation and `linsep.rng()`.
@@ -107,6 +114,9 @@ class Pool:
         start_timeout = check.duration(start_timeout, "start_timeout")
         self._delay = read_model(delay, "delay")
         self._delay.check(code.workers)
+        self._faults = self._delay.faults(code.workers, self._seed)
+        if self._faults:
+            require_signals(f"delay '{self._delay}'")
         self._emulation = emulation or Emulation()
         self._emulation.check(code.workers)
         needs = check.needs(cpus, resources)
@@ -126,7 +136,7 @@ class Pool:
         self._records: deque[Record] = deque(
             maxlen=min(_MOST_RECORDS, _MOST_ATTEMPTS // code.workers)
         )
-        self._timings: deque[Timing] = deque(maxlen=_MOST_ATTEMPTS)
+        self._history = History(code.workers, held=max(map(len, code.assignment)))
 
         import ray
 
@@ -149,6 +159,7 @@ class Pool:
                 functions=[stored[id(function)] for function in functions],
                 user_code=self._user_code,
                 settings=Settings(self._seed, backups, *rates, replica_tolerance, bool(lasting)),
+                faults=self._faults,
             )
             deliver(self._deployment.add_job(self._job, job, start_timeout))
             self._deployment.check_sockets()
@@ -218,6 +229,32 @@ class Pool:
             raise RoundError("the pool is closed")
         return tuple(statuses)
 
+    def diagnose(self, rounds: int = 1000) -> "Diagnosis":
+        """Name the slow workers and heavy datasets of the latest `rounds`, by measured times alone.
+
+        Late workers count too, once they have reported. Print the result for a table. This also
+        works after the pool is closed.
+        """
+        from linsep.runtime._diagnosis.analysis import diagnose
+
+        require_own_process()
+        if not check.whole_number(rounds, "rounds"):
+            raise InputError("rounds must be 1 or more; got 0")
+        turns = self._history.turns(rounds)
+        return diagnose(turns, self.code.assignment, self._deployment.nodes())
+
+    def save_trace(self, path: "str | PathLike[str]") -> None:
+        """Write the measured times of the latest rounds as CSV, for `trace:` and `linsep advise`.
+
+        There is a row for each `round` and `worker`. `seconds` is its time until it replied,
+        without what earlier rounds left it to do, and `at_least` is 1 if it never did. In those
+        seconds it finished `datasets` of the `job_datasets`, which took `computing` together and
+        `longest` at most.
+        """
+        from linsep.runtime._diagnosis.saving import save_trace
+
+        save_trace(path, self._history.turns(), self.code.datasets)
+
     def close(self) -> None:
         """End the workers, the master and any Ray that was started, unless a pool shares them."""
         membership, self._membership = self._membership, None
@@ -229,6 +266,14 @@ class Pool:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _pause_faults(self) -> None:
+        """End the stalls, throttles and kills, and hold their clock until the next round."""
+        self._deployment.pause_faults(self._job)
+
+    def _set_fault_clock(self, seconds: float) -> None:
+        """Pause the faults, and have their clock read `seconds` when the next round starts."""
+        self._deployment.pause_faults(self._job, seconds)
 
     def _check_can_host(self, workers: int, transport: str, *, asks_for_more: bool) -> None:
         if self._membership is None:
@@ -254,16 +299,19 @@ class Pool:
     def _run(self, x: Any, limit: float, called: float) -> tuple[Record, Any, Shipped]:
         """Return a round's record and value, and x as it was sent."""
         injection = self._inject(self._round)
-        start = time.perf_counter()
+        start, wall = time.perf_counter(), time.time()
         shipped = ship(check.sealed(x, "x", self._user_code.seal))
         self._round += 1
         outcome = self._deployment.run(self._job, injection, shipped, limit, start - called)
-        self._timings += outcome.timings
+        self._history.add(outcome.timings)
         record: Any = outcome.record
         value = None
         if record:
             value = restore(outcome.value)
             vars(record)["seconds"] = time.perf_counter() - start  # Nobody else has it yet.
+            if injection.fault_origin is not None:
+                began = wall - injection.fault_origin
+                vars(record)["faults"] = self._faults.between(began, began + record.seconds)
             self._records.append(record)
         deliver(outcome, stacklevel=4)
         return record, value, shipped
@@ -272,7 +320,8 @@ class Pool:
         workers = self.code.workers
         per_dataset, per_message = self._emulation.draw(round, workers, self._seed)
         delay = self._delay.draw(round, workers, self._seed)
-        return Injection(round, delay.tolist(), per_dataset.tolist(), per_message.tolist())
+        origin = self._deployment.start_faults(self._job)
+        return Injection(round, delay.tolist(), per_dataset.tolist(), per_message.tolist(), origin)
 
     def _report(self, record: Record, on_round: Callable[[Record], object]) -> None:
         self._iterating = threading.get_ident()

@@ -59,6 +59,20 @@ class Work(NamedTuple):
     """Whether they are of another worker's group."""
 
 
+class Fault(NamedTuple):
+    """When a stall, throttle or kill was due on a worker's process, from the start of a round.
+
+    A stall is given whole, so it may begin before the round and end after it. A throttle holds
+    throughout. A worker that is being replaced has no process for a fault to hit.
+    """
+
+    worker: int
+    kind: Literal["stall", "throttle", "kill"]
+    start: float
+    end: float
+    """For a kill, the same as `start`."""
+
+
 @dataclass(frozen=True)
 class Record:
     """One finished round, without its value."""
@@ -83,6 +97,8 @@ class Record:
     helped: by other plain sums; coded: by coded replies. partial: by that scheme."""
     work: tuple[Work, ...] = field(default=(), kw_only=True, repr=False)
     """Who computed what and when, as far as the master had heard. Empty under a fixed code."""
+    faults: tuple[Fault, ...] = field(default=(), kw_only=True)
+    """The injected faults on the wall clock that held during the round."""
 
     @property
     def redundant(self) -> int:

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
+from itertools import count, zip_longest
 from typing import Any, TypeVar
 
 import ray
@@ -14,6 +14,7 @@ import ray
 from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
 from linsep.runtime._driver.master_process import MasterLostError, MasterProcess
 from linsep.runtime._driver.outcomes import warn
+from linsep.runtime._injection.clock import NO_STRIKES, FaultClock, Strikes
 from linsep.runtime._messages import Identity, Injection, Job, Open, Outcome, Request, Shipped
 from linsep.runtime._ray import placement
 from linsep.runtime._ray.forks import is_forked_child
@@ -50,6 +51,10 @@ class Deployment:
         self._unread: dict[int, list[str]] = {}
         """By job, the warnings that came with those outcomes."""
         self._identities: list[Identity | None] = []
+        self._fault_clocks: dict[int, FaultClock] = {}
+        """For each job that has faults. At most one runs: that of the last job to run a round."""
+        self._strikes: Strikes | None = None
+        """None until a pool with faults opens."""
         self._checked_sockets = transport == "ray"
         self._ended = False
         with ExitStack() as stack:
@@ -84,12 +89,16 @@ class Deployment:
 
         with self.turn(timeout):
             self._jobs[number] = job
+            self.start_faults(number)  # It has no clock yet, so this only ends those of others.
             try:
                 outcome = self._ask(number, request, deadline)
             except RoundError as error:
                 hint = self._shortage_hint() if isinstance(error, RoundTimeoutError) else ""
                 raise ClusterError(f"the pool did not open: {error}{hint}") from None
             self._identities = self.master.identities(_GRACE) if self.master else []
+            if job.faults and not outcome.error:
+                self._strike(NO_STRIKES, timeout)  # Be ready to strike in the first round.
+                self._fault_clocks[number] = FaultClock(job.faults)
         if isinstance(outcome.error, ClusterError) and (hint := self._shortage_hint()):
             raise ClusterError(f"{outcome.error}{hint}")
         return outcome
@@ -117,6 +126,28 @@ class Deployment:
 
         return self._ask(job, request, begun + timeout)
 
+    def start_faults(self, job: int) -> float | None:
+        """Let this job's faults hold, and no other's. Return the origin of its fault clock."""
+        if not self._fault_clocks:
+            return None
+        with self._members:
+            own = self._fault_clocks.get(job)
+            for clock in self._fault_clocks.values():
+                if clock is not own:
+                    clock.stop()
+            strikes = own.start() if own else NO_STRIKES
+            self._strike(strikes, _GRACE)
+        return strikes.origin if own else None
+
+    def pause_faults(self, job: int, reading: float | None = None) -> None:
+        """End this job's faults until its next round, when its clock goes on, or has `reading`."""
+        with self._members:
+            if clock := self._fault_clocks.get(job):
+                if clock.stop():
+                    self._strike(NO_STRIKES, _GRACE)
+                if reading is not None:
+                    clock.reading = reading
+
     def call(self, job: int, method: str, *arguments: Any, timeout: float) -> Any:
         """Call a method of the master that returns at once."""
         deadline = time.monotonic() + timeout
@@ -127,6 +158,13 @@ class Deployment:
             return master.result(future, deadline + _GRACE)
 
         return self._with_master(job, deadline, call)
+
+    def nodes(self) -> dict[int, str | None]:
+        """Return the address of each worker's node, as far as it is known."""
+        if (master := self.master) and ray.is_initialized():
+            now = zip_longest(master.identities(_GRACE), self._identities)
+            self._identities = [new or old for new, old in now]
+        return {n: one.address for n, one in enumerate(self._identities) if one}
 
     def check_spread(self, workers: int, spare: int) -> None:
         """Warn if one node of a cluster has more of the first `workers` than can be spared."""
@@ -154,6 +192,12 @@ class Deployment:
         if problem:
             warn(f"{problem}, so rounds fall back to Ray's slower calls; {advice}")
 
+    def _strike(self, strikes: Strikes, timeout: float) -> None:
+        self._strikes, master = strikes, self.master
+        if master and ray.is_initialized():
+            with suppress(RoundError, TimeoutError):  # The next request deals with a lost master.
+                master.strike(strikes, time.monotonic() + timeout)
+
     def _ask(self, job: int, request: Callable[[int], Open | Request], deadline: float) -> Outcome:
         unread: list[Outcome] = []
 
@@ -161,6 +205,7 @@ class Deployment:
             number = next(self._numbers)
             self._running = job, number
             try:
+                master.strike(self._strikes, deadline)  # It may be a new master.
                 return master.ask(request(number), deadline + _GRACE, unread)
             except (RoundError, TimeoutError):
                 raise
@@ -242,6 +287,8 @@ class Deployment:
 
     def _leave(self, job: int) -> None:
         with self._members:
+            self.pause_faults(job)
+            self._fault_clocks.pop(job, None)
             self._jobs.pop(job, None)
             self._unread.pop(job, None)
             self._users -= 1

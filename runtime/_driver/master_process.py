@@ -12,7 +12,9 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from linsep.coding._errors import RoundError
+from linsep.runtime._driver.outcomes import warn
 from linsep.runtime._identity import find_process
+from linsep.runtime._injection.clock import Strikes
 from linsep.runtime._master.actor import THREADS, Contact, Master
 from linsep.runtime._messages import Identity, Open, Outcome, Request
 from linsep.runtime._ray import placement
@@ -23,6 +25,8 @@ from linsep.runtime._transport.sockets import SocketClient
 
 _LONGEST_WAIT = 0.1
 """Python acts on Ctrl-C only between two waits, if another thread was given the signal."""
+_SKEW = 0.05
+"""Seconds by which a node's clock may be off before injected faults are noticeably out of place."""
 
 _MasterActor: Any = ray.remote(Master)
 
@@ -51,6 +55,7 @@ class MasterProcess:
         self._transport: Transport | None = None
         self._using_transport = threading.RLock()
         self._killed = False
+        self._strikes: Strikes | None = None
         self._processes: list[psutil.Process] = []
 
     def result(self, call: Future[Any], deadline: float) -> Any:
@@ -90,6 +95,25 @@ class MasterProcess:
                     unread.append(outcome)
                 self.require_alive()
             raise TimeoutError
+
+    def strike(self, strikes: Strikes | None, deadline: float) -> None:
+        """Have these faults done to the workers, and wait until every node does them."""
+        if strikes is self._strikes:
+            return
+        self._strikes, asked = None, time.time()  # Unknown, should this be interrupted.
+        calls = self.result(self.actor.strike.remote(strikes).future(), deadline)
+        self._strikes = strikes
+        for call in [call.future() for call in calls]:
+            try:
+                there = self.result(call, deadline)
+            except (RoundError, TimeoutError):
+                warn("a node did not take up the stalls, throttles and kills; it may be down")
+                continue
+            if (skew := max(asked - there, there - time.time())) > _SKEW:
+                warn(
+                    f"a node's clock is off by {skew:.2f} s or more, so its faults are not when "
+                    "the records say; synchronize the nodes' clocks"
+                )
 
     def identities(self, timeout: float) -> list[Identity | None]:
         """Return who the workers are, or nothing if the master does not say."""

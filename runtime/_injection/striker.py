@@ -46,14 +46,11 @@ class Striker:
                     self._processes[worker] = HeldProcess(pids[worker], start)
             self._strike_and_wake()
 
-    def start(self, faults: Faults, clock: float = 0.0, at: float | None = None) -> None:
-        """Strike from the reading `clock` of the fault clock on.
-
-        `at` is the `time.time()` at which the clock had that reading, if not now.
-        """
+    def start(self, faults: Faults, clock: float = 0.0) -> None:
+        """Strike from now on, with the fault clock reading `clock`."""
         with self._changed:
             self._faults, self._done_until = faults, clock
-            self._origin = (time.time() if at is None else at) - clock
+            self._origin = time.time() - clock
             self._strike_and_wake()
 
     def pause(self) -> None:

@@ -12,6 +12,7 @@ import ray
 
 from linsep.coding._errors import LinsepError, RoundError
 from linsep.runtime._identity import identify
+from linsep.runtime._injection.clock import Strikes
 from linsep.runtime._master import decoding
 from linsep.runtime._master.loop import turn
 from linsep.runtime._master.policies import policy_for
@@ -101,13 +102,17 @@ class Master:
     def abort(self, request: int) -> None:
         self._post(lambda: self._state.abort(request, _clock()))
 
+    def strike(self, strikes: Strikes) -> Any:
+        """Do these faults to the workers from now on. Return a call to wait for on each node."""
+        return self._ask(self._processes.strikers.strike, strikes)
+
     def status(self, job: int) -> tuple[WorkerStatus, ...] | None:
         """Return None if the job's pool has just closed."""
         statuses = self._state.status(job)
         return statuses if statuses or not self._posted else self._ask(self._state.status, job)
 
     def identities(self) -> list[Identity | None]:
-        return [info.identity for info in self._state.supervisor.workers]
+        return self._state.supervisor.identities()
 
     def close(self) -> list[Identity | None]:
         """End the workers, and return who they were."""
@@ -163,4 +168,5 @@ def _share(job: Job, policy: Policy, worker: int) -> Share:
         {k: job.functions[k] for k in held},
         job.user_code,
         job.settings.seed,
+        job.faults[worker],
     )

@@ -8,6 +8,7 @@ from typing import Any
 import ray
 from ray.exceptions import OutOfMemoryError, RayTaskError
 
+from linsep.runtime._injection.nodes import NodeStrikers
 from linsep.runtime._master.state import MasterState
 from linsep.runtime._master.supervisor import Instruction
 from linsep.runtime._messages import Identity, Share
@@ -43,6 +44,7 @@ class WorkerProcesses:
         post: Callable[[Callable[[], None]], None],
     ) -> None:
         self.shares: dict[int, list[Share]] = {}
+        self.strikers = NodeStrikers(state.supervisor.identities, post)
         self._state, self._needs, self._post = state, needs, post
         self._calls, self._server = calls, server
         self._transport: Transport = server or calls
@@ -63,8 +65,10 @@ class WorkerProcesses:
             self._then(worker, call, lambda _: supervisor.unloaded(worker))
         else:
             self._kill(worker)
+            self.strikers.update()
 
     def kill_all(self) -> None:
+        self.strikers.close()
         for worker in list(self._actors):
             self._kill(worker)
 
@@ -85,6 +89,7 @@ class WorkerProcesses:
         self._calls.connect(worker, actor)
         self._then(worker, actor.watch.remote(), lambda _: None)
         self._state.supervisor.started(worker, identity)
+        self.strikers.update()
         replacement = self._state.supervisor.workers[worker].restarts > 0
         if self._server and replacement and not identity.has_socket:
             text = f"the new worker {worker} cannot reach {self._server.address}, so it uses Ray"

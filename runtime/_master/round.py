@@ -73,6 +73,7 @@ class Round:
             None if worker in self.has_x else self.request.x,
             injection.delay[worker],
             injection.per_dataset[worker],
+            injection.fault_origin,
             self._lasting,
             self.policy.watches,
             self.tasks[worker],

@@ -47,6 +47,9 @@ class Supervisor:
     def next_due(self) -> float:
         return min(self._due.values()) if self._due else math.inf
 
+    def identities(self) -> list[Identity | None]:
+        return [info.identity for info in self.workers]
+
     def add_job(self, job: int, workers: int) -> None:
         """Load a job on the first `workers`, and on every later replacement of them."""
         self._jobs[job] = workers

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -85,8 +86,12 @@ class Simulator:
         records, self.timings = [], []
         for number, *rows in zip(rounds, delays, *paces, strict=True):
             injection = Injection(number, *(row.tolist() for row in rows))
+            began = self._clock.now + self._fault_offset
             outcome = self._cluster.run(_JOB, injection, b"x", self._timeout)
-            records.append(outcome.record if outcome else None)
+            record = outcome.record if outcome else None
+            if record and self._faults:
+                record = replace(record, faults=self._faults.between(began, began + record.seconds))
+            records.append(record)
             self.timings += outcome.timings if outcome else ()
         return records
 

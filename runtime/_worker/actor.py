@@ -10,10 +10,12 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from linsep.runtime._identity import identify
+from linsep.runtime._injection.clock import wait_as_work
 from linsep.runtime._messages import Failure, Identity, Share, Stop
 from linsep.runtime._ray.forks import protect_children
 from linsep.runtime._threads import Threads
@@ -104,7 +106,7 @@ class Worker:
         self._report()
         if type(step) is Compute:
             message, seconds = None, 0.0
-            if self._wait(step, step.work.order.per_dataset):
+            if self._emulate(step):
                 message, seconds = self._unlocked(self._jobs.compute, step)
             state.computed(step, message, seconds, time.perf_counter())
         elif type(step) is Encode:
@@ -114,6 +116,14 @@ class Worker:
             self._wait(step, step.work.order.delay)
             state.delayed(step, time.perf_counter())
         return step is not None
+
+    def _emulate(self, step: Compute) -> bool:
+        """Wait for the emulated compute time. Return False if the step was cancelled meanwhile."""
+        order = step.work.order
+        if order.fault_origin is None or not order.per_dataset:
+            return self._wait(step, order.per_dataset)
+        faults, wait = self._jobs.faults(order.job), partial(self._wait, step)
+        return wait_as_work(order.per_dataset, faults, order.fault_origin, wait)
 
     def _wait(self, step: Step, seconds: float) -> bool:
         """Wait for an injected time. Return False if the step was cancelled meanwhile."""

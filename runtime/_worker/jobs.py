@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import ray
 
+from linsep.runtime._injection.stragglers.schedule import WorkerFaults
 from linsep.runtime._master.policy import Encoders
 from linsep.runtime._messages import Answer, Failed, Failure, Share
 from linsep.runtime._shipping.scope import Scope
@@ -18,6 +19,7 @@ class _Loaded(NamedTuple):
     computer: Computer
     encoders: Encoders
     scope: Scope
+    faults: WorkerFaults
 
 
 class Jobs:
@@ -40,17 +42,21 @@ class Jobs:
             return error.failure
         except BaseException as error:
             return blame(None, "loading the job", error)
-        self._loaded[job] = _Loaded(computer, encoders, scope)
+        self._loaded[job] = _Loaded(computer, encoders, scope, share.faults)
         return None
 
     def unload(self, job: int) -> None:
         self._loaded.pop(job, None)
 
+    def faults(self, job: int) -> WorkerFaults:
+        loaded = self._loaded.get(job)
+        return loaded.faults if loaded else WorkerFaults()
+
     def compute(self, step: Compute) -> tuple[Any, float]:
         """Return a message or a `Failure`, and the seconds that it took."""
         work, start = step.work, time.perf_counter()
         try:
-            computer, _, scope = self._loaded[work.order.job]
+            computer, _, scope, _ = self._loaded[work.order.job]
             scope.enter()
             if work.opened_x is None:
                 work.opened_x = Input(unship(work.x))
@@ -66,7 +72,7 @@ class Jobs:
     def encode(self, step: Encode) -> Answer | Failed:
         work, (number, datasets, recipe, *_), start = step.work, step.task, time.perf_counter()
         try:
-            computer, encoders, _ = self._loaded[work.order.job]
+            computer, encoders, *_ = self._loaded[work.order.job]
             encoder = encoders[recipe]
             encoded = computer.encode(encoder, [step.messages[k] for k in encoder.datasets])
         except TaskError as error:

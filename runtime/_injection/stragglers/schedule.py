@@ -7,25 +7,15 @@ emulate compute time, the records and the simulator all ask the same one.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from linsep.runtime._injection.stragglers.chance import uniform
+from linsep.runtime._records import Fault
 
 _THROTTLE_PERIOD = 0.02
 _SHORTEST_TURN = 0.002
 _ROUNDING = 1e-9
-
-
-class Fault(NamedTuple):
-    """A span of time in which an injected fault held a worker's process."""
-
-    worker: int
-    kind: Literal["stall", "throttle", "kill"]
-    start: float
-    end: float
-    """For a kill, the same as `start`."""
 
 
 class Spells:
