@@ -3,16 +3,23 @@ BIN := .venv/bin
 READY := .venv/.ready
 # Ray's job server needs more packages. They stay apart, so that tests see what users install.
 CLUSTER := .venv/cluster
+DOCS := .venv/docs
 OLDEST := .venv/oldest
 TORCH := .venv/torch
 # On Linux plain `torch` is a CUDA build of several GB. docs/torch.md says where pip finds this one.
 TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
-.PHONY: demo test test-slow test-versions test-oldest test-newest
+.PHONY: demo docs test test-slow test-versions test-oldest test-newest
 .PHONY: test-cluster test-install test-torch lint bench bench-adaptive bench-links chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
+
+# Every warning, such as a broken link, is an error.
+docs: $(DOCS)/.ready
+	rm -rf build/site
+	$(DOCS)/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 test: $(READY)
 	$(BIN)/pytest
@@ -38,7 +45,7 @@ test-newest: $(CLUSTER)/.ready
 test-cluster: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster $(addprefix tests/runtime/test_,join.py process.py)
 
-test-install: $(READY)
+test-install: $(READY) docs
 	$(BIN)/pytest -m install
 
 test-torch: $(TORCH)/.ready
@@ -75,6 +82,11 @@ $(READY): pyproject.toml
 $(CLUSTER)/.ready: $(READY)
 	test -x $(CLUSTER)/bin/python || $(PYTHON) -m venv --without-pip $(CLUSTER)
 	$(INSTALL) --python $(CLUSTER)/bin/python --editable '.[jobs]' pytest pytest-timeout
+	touch $@
+
+$(DOCS)/.ready: $(READY)
+	test -x $(DOCS)/bin/python || $(PYTHON) -m venv --without-pip $(DOCS)
+	$(INSTALL) --python $(DOCS)/bin/python --editable '.[docs]'
 	touch $@
 
 $(OLDEST)/.ready: $(READY)

@@ -25,6 +25,7 @@ class Check:
     """The responder sets that a code decoded from before it was handed out."""
 
     sets: int
+    """How many responder sets were tried."""
     total: int
     """How many responder sets there are."""
     error_estimate: float

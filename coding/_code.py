@@ -28,8 +28,10 @@ _HARMLESS = 32 * float(np.finfo(float).eps)
 
 
 class Decoded(NamedTuple):
+    """What `Code.solve` returns."""
+
     value: Any
-    """demand @ messages, of shape (K_c, *message shape); for nested messages, a nest of such."""
+    """`demand @ messages`, of shape `(K_c, *message shape)`, or a nest of such arrays."""
     workers: tuple[int, ...]
     """Whose replies were used."""
     error_estimate: float
@@ -42,13 +44,19 @@ class Code:
     Attributes:
         demand: F, read-only.
         rank: how many of its rows are independent; the others cost nothing.
-        datasets, workers, responders, m: K, N, N_r and the computation factor.
+        datasets: K, the number of datasets.
+        workers: N, the number of workers.
+        responders: N_r, the replies that it needs.
+        m: the computation factor.
         assignment: the datasets of each worker.
         cost: R, the most that `responders` workers send, in messages.
         sub_messages: into how many pieces a message is cut.
-        scheme, reason: what was built, and why.
+        scheme: what was built.
+        reason: why that was built.
         check: the responder sets that it was tried on.
-        field, seed, tolerance: as planned.
+        field: as planned.
+        seed: as planned.
+        tolerance: as planned.
     """
 
     def __init__(

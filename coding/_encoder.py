@@ -32,6 +32,7 @@ class Reply(NamedTuple):
     shape: tuple[int, ...] | None
     """The shape of a message, flat for a nested one; None from a worker that holds no dataset."""
     worker: int
+    """Who sent it."""
     fingerprint: int
     """Names the code, so that `decode` can refuse the reply of another."""
     sizes: tuple[float, ...] = ()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 class LinsepError(Exception):
-    """The base of every error of ours."""
+    """The base of every error of ours. All of them survive pickling."""
 
 
 class InputError(LinsepError, ValueError):
@@ -12,7 +12,7 @@ class InputError(LinsepError, ValueError):
 
 
 class PlanError(InputError):
-    """No code of the requested kind exists, or none passed its check."""
+    """No such code exists, it is past the limits of planning, or it failed its check."""
 
 
 class DecodeError(LinsepError):

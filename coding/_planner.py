@@ -48,7 +48,7 @@ def plan(
 
     Args:
         demand: K_c × K coefficients; a flat list is one row.
-        workers: N.
+        workers: N, the number of workers.
         responders: N_r, the replies to wait for; all workers if None.
         m: from 1 to `responders`. Each worker holds (N − N_r + m)/N of the datasets, so a higher
             m computes more and sends less.

@@ -39,6 +39,10 @@ _TRANSPORTS = "auto", "sockets", "ray"
 class Pool:
     """Workers that hold `datasets`, and a master that decodes `demand @ messages` from them.
 
+    Use it in a `with` block, or call `close`. Several pools can be open together. Calls from
+    several threads to one pool, or to pools that share workers, take turns, and the wait counts
+    against the timeout.
+
     Args:
         code: What `linsep.plan` returned.
         datasets: One picklable value or `Loader` for each column of the demand.
@@ -47,13 +51,16 @@ class Pool:
         delay: Stragglers to inject: a model, its text, or `(round, worker) -> seconds`.
             Its stalls, throttles and kills begin with the first round, and go on until the pool
             closes or another one uses the same workers.
-        address: A Ray cluster to join. Without it, RAY_ADDRESS or a Ray that is already running
-            in this process is used, and failing those a private one starts.
+        address: A Ray cluster to join. Without it, the pool uses a Ray that is already running
+            in this process, or else RAY_ADDRESS, or else starts a private one. "local" insists on
+            a private one.
         seed: Seeds the delays, the emulation and `linsep.rng()`.
         emulation: Compute time and link rates to emulate.
         backups: Start speculative copies of late work.
-        share: An open pool whose master and workers this one uses too, in place of its own.
-        timeout: The deadline of a round that sets none, in seconds. `math.inf` waits for ever.
+        share: An open pool whose master and workers this one uses too, in place of its own. It
+            then opens in milliseconds, or after 10 s if a worker that it can spare is frozen.
+        timeout: The deadline of a round that sets none, in seconds: 600 unless given. `math.inf`
+            waits for ever.
         start_timeout: The deadline for joining the cluster, and again for loading the workers.
         cpus: CPUs that Ray reserves for each worker. With 0, workers may outnumber cores.
         resources: Other Ray resources for each worker, such as `{"GPU": 1}`.
@@ -194,8 +201,9 @@ class Pool:
         """Run `x = update(x, pool.run(x).value)` `rounds` times, and return x.
 
         The caller's x is left as it is, unless `update` holds parts of it, as an optimizer does.
-        `timeout` holds for each round, and `on_round` gets each record. After an error or Ctrl-C,
-        `last_x` is the last good x.
+        `timeout` holds for each round, and `on_round` gets each record and must not run rounds of
+        this pool. `update` runs in the calling process. After an error or Ctrl-C, `last_x` is the
+        last good x.
         """
         limit = self._limit(timeout)
         if not callable(update):
@@ -218,7 +226,7 @@ class Pool:
 
     @property
     def records(self) -> tuple[Record, ...]:
-        """The latest finished rounds, oldest first. They stay after the pool is closed."""
+        """The latest 10,000 rounds, fewer above 10 workers, oldest first. They outlast `close`."""
         return tuple(self._records)
 
     def status(self) -> tuple[WorkerStatus, ...]:

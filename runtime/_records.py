@@ -13,6 +13,7 @@ class Attempt(NamedTuple):
     """One worker's part in one round. A backup copy or help for another is a further attempt."""
 
     worker: int
+    """Who ran it."""
     task: int
     """Whose reply it computes: `worker` itself, except in a backup copy or in help."""
     state: State
@@ -48,7 +49,9 @@ class Work(NamedTuple):
     """Datasets that one worker computed in a row, under `adaptive` or `partial`."""
 
     worker: int
+    """Who computed them."""
     datasets: tuple[int, ...]
+    """Their numbers."""
     began: float
     """From the start of the round, on the master's clock."""
     finished: float | None
@@ -67,17 +70,21 @@ class Fault(NamedTuple):
     """
 
     worker: int
+    """Whose process."""
     kind: Literal["stall", "throttle", "kill"]
+    """stall, throttle or kill."""
     start: float
+    """Seconds from the start of the round."""
     end: float
     """For a kill, the same as `start`."""
 
 
 @dataclass(frozen=True)
 class Record:
-    """One finished round, without its value."""
+    """One finished round, without its value. Times are seconds."""
 
     round: int
+    """Its number, from 0."""
     seconds: float
     """The whole round as the caller saw it, injected waits included."""
     waiting: float
@@ -89,7 +96,7 @@ class Record:
     bytes_received: int
     """Payload bytes of the replies that the master took."""
     error_estimate: float
-    """Estimated relative rounding error over the reals; 0 where decoding is exact."""
+    """Relative error over the reals, from rounding and from replicas that differ; else 0."""
     attempts: tuple[Attempt, ...] = field(repr=False)
     """`attempts[n]` is worker n's own task. Backup copies and help for others follow."""
     finish: Finish = field(default="fixed", kw_only=True)
@@ -115,19 +122,23 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Result(Record):
-    """One finished round with its value."""
+    """A `Record` with the value of its round."""
 
     value: NDArray[Any]
-    """`demand @ messages`, of shape (K_c, *message shape)."""
+    """`demand @ messages`, of shape `(K_c, *message shape)`, or a nest of such arrays."""
 
 
 class WorkerStatus(NamedTuple):
     """One worker as the master sees it now."""
 
     worker: int
+    """Its number, from 0."""
     state: Literal["starting", "idle", "working", "answered", "failed"]
-    """starting: being started or replaced. idle: no round is running. The rest are of the round."""
+    """starting: being started or replaced. idle: no round is running. working, answered and
+    failed: its part in the running round."""
     pid: int | None
+    """Its process on its node, if it has one."""
     node: str | None
     """The address of its Ray node."""
     restarts: int
+    """How often it has been replaced."""

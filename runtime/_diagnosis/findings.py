@@ -12,6 +12,7 @@ class WorkerDiagnosis(NamedTuple):
     """One worker's row of a `Diagnosis`. Times are seconds."""
 
     worker: int
+    """Its number, from 0."""
     node: str | None
     """The address of its Ray node."""
     late_rounds: int
@@ -34,6 +35,7 @@ class Diagnosis:
     rounds: int
     """How many rounds it rests on."""
     workers: tuple[WorkerDiagnosis, ...]
+    """A row for each worker."""
     slow_workers: tuple[int, ...]
     """Workers that stand out from the others, steadily or in bursts, whatever their data."""
     heavy_datasets: tuple[int, ...]
