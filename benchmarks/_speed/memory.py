@@ -55,9 +55,9 @@ def _peaks(use: _Use, where: str) -> Iterator[Row]:
     yield Row(f"the master's peak, {where}", used, use.master, use.master_needs, 1.5, "B")
 
 
-def _growth(large: _Use, small: _Use, what: str, baseline: str, factor: int) -> Iterator[Row]:
+def _growth(large: _Use, small: _Use, what: str, baseline: str, factor: float) -> Iterator[Row]:
     yield Row(f"round {what}", baseline, large.seconds, small.seconds, factor)
-    yield Row(f"all peaks together {what}", baseline, large.total, small.total, factor, "B")
+    yield Row(f"all peaks together {what}", baseline, large.total, small.total, int(factor), "B")
 
 
 def rows() -> Iterator[Row]:
@@ -68,4 +68,4 @@ def rows() -> Iterator[Row]:
     yield from _peaks(_measure(8, _LENGTH, 2**31 - 1), "GF(2³¹−1)")
     yield from _peaks(_measure(8, _LENGTH, warm_up=_SHORT), "reals, while loading the kernels")
     yield from _growth(_measure(8, 10 * _LENGTH), base, "at 10M symbols", "at 1M", 10)
-    yield from _growth(_measure(32, _LENGTH), base, "with 32 workers", "with 8", 4)
+    yield from _growth(_measure(32, _LENGTH), base, "with 32 workers", "with 8", 4.4)

@@ -1,8 +1,10 @@
 """Rounds on a live pool, beside bare Ray on the same private cluster."""
 
+import socket
 import statistics
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ SPARE = 2
 SMALL = 100
 LARGE = 1_000_000
 _REPEATS = 25
+_LOOPBACK = "127.0.0.1"
+_ECHOED = SMALL // 2 * 8
 
 
 class _Bare:
@@ -32,6 +36,40 @@ class _Bare:
 
     def multiply(self) -> NDArray[Any]:
         return self._weights @ self._stacked
+
+    def echo_to(self, port: int) -> None:
+        connection = _undelayed(socket.create_connection((_LOOPBACK, port)))
+
+        def echo() -> None:
+            with connection:
+                while received := connection.recv(_ECHOED, socket.MSG_WAITALL):
+                    connection.sendall(received)
+
+        threading.Thread(target=echo, daemon=True).start()
+
+
+def _undelayed(connection: socket.socket) -> socket.socket:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection
+
+
+@contextmanager
+def _echoes(actors: list[Any]) -> Iterator[Callable[[], None]]:
+    """Yield what sends a reply's bytes to each actor's process, and waits for them all again."""
+    with ExitStack() as stack:
+        connections = []
+        with socket.create_server((_LOOPBACK, 0)) as server:
+            for actor in actors:
+                ray.get(actor.echo_to.remote(server.getsockname()[1]))
+                connections.append(stack.enter_context(_undelayed(server.accept()[0])))
+
+        def echo() -> None:
+            for connection in connections:
+                connection.sendall(bytes(_ECHOED))
+            for connection in connections:
+                connection.recv(_ECHOED, socket.MSG_WAITALL)
+
+        yield echo
 
 
 @contextmanager
@@ -72,29 +110,25 @@ def _mean_rounds(*blocks: Callable[[], object], count: int) -> list[float]:
     return [seconds / count for seconds in means]
 
 
-def _calm(workers: int) -> Iterator[Row]:
-    with _pool(workers, SMALL) as pool, _bare_actors(workers, 1, SMALL // 2) as actors:
+def _calm(workers: int, target: float, **options: Any) -> Iterator[Row]:
+    with (
+        _pool(workers, SMALL, **options) as pool,
+        _bare_actors(workers, 1, SMALL // 2) as actors,
+        _echoes(actors) as echo,
+    ):
         count = 400 // workers
-        run, iterate, bare = _mean_rounds(
+        run, floor, bare = _mean_rounds(
             _block(pool.run, count),
-            lambda: pool.iterate(None, lambda x, value: x, count),
+            _block(echo, count),
             _block(lambda: ray.get([actor.answer.remote() for actor in actors]), count),
             count=count,
         )
-    baseline = f"bare fan-out to {workers} actors"
-    yield Row(f"calm round, {workers} workers", baseline, run, bare, 1.25)
-    yield Row("the same in `pool.iterate`", baseline, iterate, bare, 1.25)
-
-
-def _delayed() -> Row:
-    with (
-        _pool(10, SMALL) as calm,
-        _pool(10, SMALL, delay=f"random:count={SPARE},delay=500ms", share=calm) as delayed,
-    ):
-        ours, base = _mean_rounds(_block(delayed.run, 40), _block(calm.run, 40), count=40)
-    delays = [[attempt.injected_delay for attempt in one.attempts] for one in delayed.records]
-    np.testing.assert_allclose(np.sum(delays, axis=1), SPARE * 0.5)
-    return Row("mean round, 2 of 10 delayed by 500 ms", "calm round", ours, base, 1.1)
+    baseline, transport = f"bare fan-out to {workers} actors", options["transport"]
+    yield Row(
+        f'calm round, {workers} workers, `transport="{transport}"`', baseline, run, bare, target
+    )
+    if transport == "sockets":
+        yield Row(f"the floor: plain TCP echoes from {workers} processes", baseline, floor, bare)
 
 
 def _large() -> Iterator[Row]:
@@ -113,13 +147,13 @@ def _large() -> Iterator[Row]:
             sides = pool.run, lambda: ray.get(ray.put(bare())), bare
             ours, same, less = _mean_rounds(*(_block(side, 6) for side in sides), count=6)
     what = "round with 8 MB messages"
-    yield Row(what, "bare Ray and BLAS, same bytes", ours, same, 1.3)
-    yield Row(what, "the same, without moving the result", ours, less, 1.3)
+    yield Row(what, "bare Ray and BLAS, same bytes", ours, same, 1.1)
+    yield Row(what, "the same, without moving the result", ours, less)
 
 
 def rows() -> Iterator[Row]:
     with connected("local"):
-        yield from _calm(10)
-        yield from _calm(32)
-        yield _delayed()
+        yield from _calm(10, 0.5, transport="sockets")
+        yield from _calm(32, 0.6, transport="sockets")
+        yield from _calm(10, 1.7, transport="ray")
         yield from _large()

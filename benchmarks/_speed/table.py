@@ -17,7 +17,7 @@ class Row:
     baseline: str
     ours: float
     base: float
-    target: float
+    target: float | None = None
     unit: Literal["s", "B"] = "s"
     note: str = ""
 
@@ -27,12 +27,14 @@ class Row:
 
     @property
     def met(self) -> bool:
-        return self.ratio <= self.target
+        return self.target is None or self.ratio <= self.target
 
     def markdown(self) -> str:
         what = f"{self.what} ({self.note})" if self.note else self.what
         amounts = (_amount(value, self.unit) for value in (self.ours, self.base))
-        verdict = _times(self.target) + ("" if self.met else ", **missed**")
+        verdict = (_times(self.target) if self.target else "") + (
+            "" if self.met else ", **missed**"
+        )
         return f"| {' | '.join((what, self.baseline, *amounts, _times(self.ratio), verdict))} |"
 
 

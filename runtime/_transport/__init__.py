@@ -14,7 +14,7 @@ class Transport(Protocol):
     """One process's end. One thread receives; a worker's other thread may send meanwhile."""
 
     def send(self, peer: int, message: Any) -> None:
-        """Never wait. Messages may overtake each other, and a full queue drops them."""
+        """Send a tuple without waiting. Another may overtake it, and a full queue drops it."""
 
     def receive(self, timeout: float) -> list[Delivery]:
         """Return what has arrived, after waiting up to `timeout` if nothing has."""

@@ -2,7 +2,7 @@
 
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,10 +10,12 @@ import psutil
 import pytest
 import ray
 from pools import eventually, running, shards
+from programs import start
 
 import linsep
 from linsep import Pool, plan
 from linsep.benchmarks import _processes
+from linsep.runtime._driver.master_process import MasterLostError, MasterProcess
 
 pytestmark = pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
 
@@ -197,3 +199,50 @@ def test_closing_ends_every_process_even_a_frozen_one(host):
 def test_resources_that_a_private_ray_lacks_are_refused(host):
     with pytest.raises(linsep.ClusterError, match=r"4 workers each want 2 lasers.*room for 0"):
         Pool(CODE, DATA, resources={"lasers": 2})
+
+
+@pytest.mark.slow
+def test_a_worker_that_rays_memory_monitor_kills_is_replaced(tmp_path):
+    """Ray is told to act once the machine has 2 GB more in use, and one call takes 4 GB."""
+    text = """
+        import os, pathlib, time, warnings, numpy, psutil, linsep
+        memory = psutil.virtual_memory()
+        from ray._private.utils import get_used_memory
+        os.environ["RAY_memory_usage_threshold"] = str((get_used_memory() + 2e9) / memory.total)
+        once = pathlib.Path("once").absolute()
+        def compute(dataset, x):
+            if dataset == 1 and not once.exists():
+                once.touch()
+                held = numpy.ones(500_000_000)
+                time.sleep(60)
+            return dataset
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            with linsep.Pool(linsep.plan([1, 1], 2), [1, 2], compute) as pool:
+                print(round(pool.run(timeout=50).value[0]))
+        print(*(warning.message for warning in caught), sep="\\n")
+    """
+    output, errors = start(tmp_path, text).communicate()
+    assert output.splitlines()[:1] == ["3"], errors
+    assert "short of memory" in output
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        ray.exceptions.OutOfMemoryError("killed"),
+        ray.exceptions.ActorDiedError(),
+        ray.exceptions.ActorUnavailableError("gone", None),
+        ray.exceptions.NodeDiedError("gone"),
+        ray.exceptions.WorkerCrashedError(),
+        ray.exceptions.LocalRayletDiedError(),
+        ray.exceptions.ActorUnschedulableError("no node"),
+    ],
+    ids=lambda error: type(error).__name__,
+)
+def test_every_way_in_which_ray_reports_the_masters_end_counts_as_its_death(error):
+    master, call = MasterProcess.__new__(MasterProcess), Future()
+    call.set_exception(error)
+    master._ended = call
+    with pytest.raises(MasterLostError):
+        master.require_alive()

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import ray
 from pools import FOREVER, eventually, shards, stalling
 
 import linsep
@@ -312,9 +313,128 @@ def test_a_call_that_a_close_overtakes_leaves_the_shared_master_alone(host):
         ({"resources": {"gpu": -1}}, "gpu"),
         ({"address": 6379}, "address"),
         ({"code": None}, "linsep.plan"),
+        ({"transport": "tcp"}, "transport must be one of"),
+        ({"lasting": "yes"}, "lasting must be True or False"),
     ],
 )
 def test_bad_arguments_are_refused_before_ray(monkeypatch, arguments, named):
     monkeypatch.setattr("linsep.runtime._driver.deployment.Deployment", None)
     with pytest.raises(linsep.InputError, match=named):
         Pool(**{"code": plan([1] * 3, workers=3), "datasets": [1, 2, 3], **arguments})
+
+
+def test_a_late_worker_is_told_that_the_round_is_over(host, tmp_path):
+    """Worker 0 is held in its first call until the round has ended, and no other round follows."""
+
+    def compute(k, x):
+        import os
+        import time
+
+        if os.getpid() == late:
+            (tmp_path / f"call-{k}").touch()
+        while not any(tmp_path.glob("go" if os.getpid() == late else "call-*")):
+            time.sleep(0.01)
+        return k
+
+    late, code = host.status()[0].pid, plan([1] * 10, workers=2, responders=1)
+    with Pool(code, range(10), compute, share=host) as pool:
+        assert pool.run().late == (0,)
+        eventually(lambda: worker_has_heard(host, 0))
+        (tmp_path / "go").touch()
+        eventually(lambda: not ask_master(host, lambda master: master._state._progress[0].owed))
+    assert len(list(tmp_path.glob("call-*"))) == 1
+
+
+def ask_master(pool, question):
+    return ray.get(pool._deployment.master.actor.__ray_call__.remote(question))
+
+
+def worker_has_heard(pool, worker):
+    def ask(master):
+        actor = master._processes._actors[worker]
+        return ray.get(actor.__ray_call__.remote(lambda worker: worker._state._work.over))
+
+    return ask_master(pool, ask)
+
+
+def test_rounds_on_rays_calls_alone(host):
+    data, code = shards(3, (30_000,)), plan([1, 2, 3], workers=3, responders=2)
+    with Pool(code, data, lambda d, x: d[: len(x)] * x, stalling(1), transport="ray") as pool:
+        for length in (5, 30_000) * 4:
+            x = shards(1, (length,), seed=length)[0]
+            np.testing.assert_allclose(pool.run(x).value[0], [1, 2, 3] @ data[:, :length] * x)
+        assert pool._deployment.master.contact(math.inf).credentials is None
+        with pytest.raises(linsep.InputError, match="transport must be"):
+            Pool(code, data, transport="sockets", share=pool)
+
+
+def test_closing_many_shared_pools_in_a_long_round_leaves_the_master_alone(host):
+    before, code = host.status(), plan([1, 1], workers=2)
+    others = [Pool(code, [1, 2], share=host) for _ in range(12)]
+    with Pool(code, [1, 2], delay=stalling(1), share=host) as pool, ThreadPoolExecutor() as threads:
+        round = threads.submit(pool.run)
+        eventually(lambda: pool.status()[0].state == "answered")
+        for other in others:
+            other.close()
+        assert [status.state for status in pool.status()] == ["answered", "working"]
+        pool.close()
+        with pytest.raises(linsep.RoundError, match="interrupted"):
+            round.result()
+    assert host.status() == before
+
+
+@pytest.mark.parametrize("failing", ["compute", "update", "on_round"])
+def test_after_an_error_in_iterate_the_last_good_x_can_be_had(host, failing):
+    def fail(where, now):
+        if where == failing and now:
+            raise ValueError("enough")
+
+    def compute(dataset, x):
+        fail("compute", x[0] == 9)
+        return dataset
+
+    def update(x, value):
+        x += value[0]
+        fail("update", x[0] == 12)
+        return x
+
+    def on_round(record):
+        fail("on_round", record.round == 2)
+
+    with Pool(plan([1, 1], workers=2, scheme="uncoded"), [1, 2], compute, share=host) as pool:
+        with pytest.raises((linsep.RoundError, ValueError), match="enough"):
+            pool.iterate(np.zeros(2), update, 10, on_round=on_round)
+        assert pool.last_x.tolist() == [9, 9]
+
+
+@pytest.mark.parametrize("straggler", range(3))
+@pytest.mark.parametrize("kept", ["a total", "a count", "the last dataset"])
+def test_a_function_that_keeps_state_is_caught_whoever_straggles(host, straggler, kept):
+    state = {"a total": 0.0, "a count": 0.0, "the last dataset": 0.0}
+
+    def compute(dataset, x):
+        message = dataset + state[kept]
+        state["a total"] += dataset
+        state["a count"] += 1
+        state["the last dataset"] = dataset
+        return message
+
+    code = plan([1] * 3, workers=3, responders=2)
+    with (
+        Pool(code, [1.0] * 3, compute, stalling(straggler), share=host) as pool,
+        pytest.raises(linsep.ReplicaError),
+    ):
+        pool.run()
+
+
+def test_a_lasting_delay_holds_its_worker_into_the_next_round(host):
+    code = plan([1] * 3, workers=3, responders=2)
+
+    def delay(round, worker):
+        return {(0, 0): 1.0, (0, 1): 0.2, (1, 1): math.inf}.get((round, worker), 0.0)
+
+    with Pool(code, [1, 2, 3], delay=delay, lasting=True, share=host) as pool:
+        first, second = pool.run(), pool.run()
+    np.testing.assert_allclose([first.value, second.value], 6)
+    # Waits are real, so they bound the time from below, however busy the machine is.
+    assert first.seconds + second.seconds >= 0.95
