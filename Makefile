@@ -61,7 +61,7 @@ bench-links: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/python tests/cluster/links.py
 
 chaos: $(READY)
-	$(BIN)/python -m linsep.benchmarks._chaos
+	$(BIN)/python -m linsep.benchmarks._chaos $(PARTS)
 
 lint: $(READY) .layout
 	$(BIN)/ruff check .

@@ -7,7 +7,8 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from typing import Any
 
 import numpy as np
 import psutil
@@ -19,6 +20,9 @@ from linsep.runtime._pool import Pool
 
 PRIME = 2**31 - 1
 WORKERS, RESPONDERS, LENGTH = 10, 7, 50
+SCHEMES = "auto", "adaptive", "partial"
+_BLOCK = 50
+"""The schemes take turns on the same workers, for this many rounds each."""
 TIMEOUT = 15.0
 HANG = TIMEOUT + 10
 """A call that takes this long has outlived its deadline and the master's grace."""
@@ -33,16 +37,21 @@ def run(rounds: int, seed: int) -> Counter[str]:
     demand = [[rng.randrange(PRIME) for _ in range(WORKERS)] for _ in range(2)]
     datasets = [[rng.randrange(PRIME) for _ in range(LENGTH)] for _ in range(WORKERS)]
     product = np.array(demand, object) @ np.array(datasets, object)
-    code = plan(demand, WORKERS, RESPONDERS, m=2, field=PRIME, seed=seed)
+    codes = [
+        plan(demand, WORKERS, RESPONDERS, 2, field=PRIME, scheme=s, seed=seed) for s in SCHEMES
+    ]
     ends = "right values", "wrong values", "hangs", "clear errors", "false alarms"
     seen = Counter(dict.fromkeys(ends, 0))
-    with (
-        warnings.catch_warnings(action="ignore", category=LinsepWarning),
-        Pool(
-            code, np.array(datasets), lambda d, x: d * x % PRIME, _DELAYS, "local", seed=seed
-        ) as pool,
-    ):
+    with warnings.catch_warnings(action="ignore", category=LinsepWarning), ExitStack() as stack:
+        pools: list[Pool] = []
+        for code in codes:
+            where: Any = {"share": pools[0]} if pools else {"address": "local"}
+            pool = Pool(
+                code, np.array(datasets), lambda d, x: d * x % PRIME, _DELAYS, seed=seed, **where
+            )
+            pools.append(stack.enter_context(pool))
         for x in range(1, rounds + 1):
+            pool = pools[x // _BLOCK % len(pools)]
             # A call that never returns ends the benchmark with its stack.
             faulthandler.dump_traceback_later(4 * HANG, exit=True)
             start = time.monotonic()

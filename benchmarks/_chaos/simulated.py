@@ -17,6 +17,7 @@ import numpy as np
 from linsep.coding._errors import RoundTimeoutError
 from linsep.coding._planner import plan
 from linsep.runtime._encoded import restore
+from linsep.runtime._injection.stragglers import stragglers
 from linsep.runtime._master.backups import Backups
 from linsep.runtime._master.loop import solve
 from linsep.runtime._master.policies import policy_for
@@ -56,6 +57,17 @@ def _times(dataset: Any, x: int) -> Any:
     return dataset * x % PRIME
 
 
+def _judge(outcome: Outcome | None, right: Any, timeout: float, excuse: str | None) -> str:
+    if outcome is None:
+        return "hangs"
+    if outcome.error is None:
+        same = restore(outcome.value).tolist() == right.tolist()
+        return "right values" if same else "wrong values"
+    if isinstance(outcome.error, RoundTimeoutError):
+        return "hangs" if timeout == _PATIENT else "short timeouts passed"
+    return excuse or "needless errors"
+
+
 class _Job(NamedTuple):
     workers: int
     spare: int
@@ -75,7 +87,6 @@ class _Trial:
         self._frozen_until = [0.0] * self._workers
         self._failing: set[tuple[int, int]] = set()
         self._endless: set[tuple[int, int]] = set()
-        self._kills = 0
         self._loaded = [Jobs(lambda stored: stored) for _ in range(self._workers)]
         master = MasterState(self._workers)
         self._jobs = [self._add_job(master, job, rng.choice(schemes)) for job in range(2)]
@@ -99,7 +110,7 @@ class _Trial:
                 clock.at(
                     clock.now + rng.expovariate(100), partial(fault, rng.randrange(job.workers))
                 )
-        running, given_up, self._kills = [True], rng.random() < 0.01, 0
+        running, given_up, restarts = [True], rng.random() < 0.01, self._restarts()
         if given_up:
             clock.at(
                 clock.now + rng.expovariate(300), lambda: running and self._cluster.interrupt()
@@ -109,7 +120,10 @@ class _Trial:
             index, Injection(number, delays, *paces), ship(seal(x)), timeout
         )
         running.clear()
-        seen[self._judge(outcome, job.product * x % PRIME, timeout, given_up)] += 1
+        excuse = "rounds given up" if given_up else None
+        if any(now - before >= 2 for now, before in zip(self._restarts(), restarts, strict=True)):
+            excuse = "rounds failed by three deaths"
+        seen[_judge(outcome, job.product * x % PRIME, timeout, excuse)] += 1
 
     def compute(self, worker: int, step: Compute) -> tuple[Any, float]:
         key, seconds = (step.work.order.round, worker), self._rng.expovariate(1000)
@@ -127,17 +141,8 @@ class _Trial:
     def finish(self, worker: int, start: float, seconds: float) -> float:
         return max(start, self._frozen_until[worker]) + seconds
 
-    def _judge(self, outcome: Outcome | None, right: Any, timeout: float, given_up: bool) -> str:
-        if outcome is None:
-            return "hangs"
-        if outcome.error is None:
-            same = restore(outcome.value).tolist() == right.tolist()
-            return "right values" if same else "wrong values"
-        if isinstance(outcome.error, RoundTimeoutError):
-            return "hangs" if timeout == _PATIENT else "short timeouts passed"
-        if given_up:
-            return "rounds given up"
-        return "rounds failed by three deaths" if self._kills >= 3 else "needless errors"
+    def _restarts(self) -> list[int]:
+        return [info.restarts for info in self._cluster.master.supervisor.workers]
 
     def _add_job(self, master: MasterState, number: int, scheme: str) -> _Job:
         rng = self._rng
@@ -152,8 +157,12 @@ class _Trial:
         rates = [rng.choice([math.inf, 1e8])] * workers, rng.choice([math.inf, 1e8])
         settings = Settings(0, backups, *rates, None, lasting=rng.random() < 0.5)
         policy = policy_for(code, backups)
-        parts: Any = seal(None), list(map(seal, data)), [seal(_times)] * count
-        job = Job(parts[0], parts[1], parts[2], user_code.collect([], [], remote=False), settings)
+        datasets: Any = list(map(seal, data))
+        functions: Any = [seal(_times)] * count
+        nothing = user_code.collect([], [], remote=False)
+        job = Job(
+            seal(None), datasets, functions, nothing, settings, stragglers(None).faults(workers, 0)
+        )
         for loaded, share in zip(self._loaded, shares(job, policy), strict=False):
             if failure := loaded.load(number, share):
                 raise RuntimeError(failure.traceback)

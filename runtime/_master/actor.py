@@ -10,18 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ray
 
-from linsep.coding._errors import LinsepError, RoundError
 from linsep.runtime._identity import identify
 from linsep.runtime._injection.clock import Strikes
-from linsep.runtime._master import decoding
-from linsep.runtime._master.loop import turn
+from linsep.runtime._master.loop import solve, turn
 from linsep.runtime._master.policies import policy_for
-from linsep.runtime._master.policy import Decode, Policy
 from linsep.runtime._master.processes import WorkerProcesses
+from linsep.runtime._master.shares import shares
 from linsep.runtime._master.state import MasterState
-from linsep.runtime._messages import Identity, Job, Share
+from linsep.runtime._messages import Identity, Job
 from linsep.runtime._records import WorkerStatus
-from linsep.runtime._shipping.sealed import seal
 from linsep.runtime._threads import Threads
 from linsep.runtime._transport import DRIVER, Transport
 from linsep.runtime._transport.ray_calls import MOST_CALLS, RayTransport
@@ -83,10 +80,10 @@ class Master:
     def add_job(self, number: int, job: Job) -> None:
         code: Code = job.code.open()
         policy = policy_for(code, job.settings.backups)
-        shares = [_share(job, policy, worker) for worker in range(code.workers)]
+        parts = shares(job, policy)
 
         def add() -> None:
-            self._processes.shares[number] = shares
+            self._processes.shares[number] = parts
             self._state.add_job(number, policy, job.settings)
 
         self._post(add)
@@ -146,27 +143,5 @@ class Master:
                 continue
             # A worker's last words can come with the news of its death.
             alive = [one for one in arrived if one[0] == DRIVER or infos[one[0]].identity]
-            due = turn(state, alive, transport, _clock, _solve, self._processes.carry_out)
+            due = turn(state, alive, transport, _clock, solve, self._processes.carry_out)
             del arrived, alive
-
-
-def _solve(decode: Decode, replica_tolerance: float | None) -> decoding.Solution:
-    replies: Any = {key: (n, answer.encoded) for key, (n, answer) in decode.replies.items()}
-    try:
-        return decoding.decode(decode.code, replies, replica_tolerance)
-    except LinsepError:
-        raise
-    except Exception as error:
-        raise RoundError(f"the master could not decode: {error!r}") from None
-
-
-def _share(job: Job, policy: Policy, worker: int) -> Share:
-    held = policy.holdings(worker)
-    return Share(
-        seal((policy.code.field, policy.encoders(worker))),
-        {k: job.datasets[k] for k in held},
-        {k: job.functions[k] for k in held},
-        job.user_code,
-        job.settings.seed,
-        job.faults[worker],
-    )

@@ -1,9 +1,10 @@
 """One turn of the master, the same in the actor and in the simulator."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
-from linsep.coding._errors import LinsepError
-from linsep.runtime._master.decoding import Solution
+from linsep.coding._errors import LinsepError, RoundError
+from linsep.runtime._master.decoding import Solution, decode
 from linsep.runtime._master.policy import Decode
 from linsep.runtime._master.state import MasterState
 from linsep.runtime._master.supervisor import Instruction
@@ -22,15 +23,15 @@ def turn(
     now = clock()
     for peer, message in arrived:
         state.receive(peer, message, now)
-    while decode := state.advance(now):
+    while ready := state.advance(now):
         decided = clock()
         result: Solution | LinsepError
         try:
-            result = solve(decode, state.replica_tolerance())
+            result = solve(ready, state.replica_tolerance())
         except LinsepError as error:
             result = error.with_traceback(None)  # Its frames would keep the replies alive.
         now = clock()
-        state.decoded(decode, result, decided, now)
+        state.decoded(ready, result, decided, now)
     if state.outbox:
         outbox, state.outbox = state.outbox, []
         for peer, message in outbox:
@@ -38,3 +39,13 @@ def turn(
     for instruction in state.supervisor.instructions(now):
         carry_out(instruction)
     return min(state.next_due, state.supervisor.next_due)
+
+
+def solve(ready: Decode, replica_tolerance: float | None) -> Solution:
+    replies: Any = {key: (n, answer.encoded) for key, (n, answer) in ready.replies.items()}
+    try:
+        return decode(ready.code, replies, replica_tolerance)
+    except LinsepError:
+        raise
+    except Exception as error:
+        raise RoundError(f"the master could not decode: {error!r}") from None

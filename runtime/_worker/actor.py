@@ -14,6 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import ray
+
 from linsep.runtime._identity import identify
 from linsep.runtime._injection.clock import wait_as_work
 from linsep.runtime._messages import Failure, Identity, Share, Stop
@@ -32,7 +34,7 @@ THREADS = MOST_CALLS + 2
 class Worker:
     def __init__(self) -> None:
         self._state = WorkerState()
-        self._jobs = Jobs()
+        self._jobs = Jobs(ray.get)
         self._changed = threading.Condition(threading.Lock())
         """Guards the state, and wakes the computing thread."""
         self._between_steps: deque[Callable[[], None]] = deque()

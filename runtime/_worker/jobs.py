@@ -1,9 +1,8 @@
 """The jobs that a worker has loaded, and the real work of its steps."""
 
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
-
-import ray
 
 from linsep.runtime._injection.stragglers.schedule import WorkerFaults
 from linsep.runtime._master.policy import Encoders
@@ -23,18 +22,22 @@ class _Loaded(NamedTuple):
 
 
 class Jobs:
-    """No method raises: the user's code fails a task, never the worker."""
+    """No method raises: the user's code fails a task, never the worker.
 
-    def __init__(self) -> None:
+    `fetch` turns a list of references into their values.
+    """
+
+    def __init__(self, fetch: Callable[[list[Any]], list[Any]]) -> None:
+        self._fetch = fetch
         self._loaded: dict[int, _Loaded] = {}
 
     def load(self, job: int, share: Share) -> Failure | None:
         try:
             scope = share.user_code.install()
-            datasets = dict(zip(share.datasets, ray.get([*share.datasets.values()]), strict=True))
-            opened = {
-                ref: ray.get(ref).open(writable=True) for ref in set(share.functions.values())
-            }
+            stored = self._fetch([*share.datasets.values()])
+            datasets = dict(zip(share.datasets, stored, strict=True))
+            distinct = set(share.functions.values())
+            opened = {ref: self._fetch([ref])[0].open(writable=True) for ref in distinct}
             functions = {k: opened[ref] for k, ref in share.functions.items()}
             field, encoders = share.encoders.open()
             computer = Computer(field, datasets, functions, share.seed)

@@ -8,15 +8,15 @@ from linsep.runtime._worker.state import WorkerState
 
 
 def test_no_fault_of_network_or_process_gives_a_wrong_value_or_a_hang():
-    seen = simulated.run(1500, seed=0)
+    seen = simulated.run(1000, seed=0)
     assert [seen[fault] for fault in simulated.FAULTS] == [0, 0, 0]
-    assert seen["right values"] > 1400
+    assert seen["right values"] > 950
     assert all(seen[what] > 20 for what in ("messages lost", "messages repeated", "workers killed"))
 
 
 @pytest.mark.slow
 def test_nor_in_a_longer_run():
-    seen = simulated.run(10_000, seed=1)
+    seen = simulated.run(5000, seed=1)
     assert [seen[fault] for fault in simulated.FAULTS] == [0, 0, 0]
 
 

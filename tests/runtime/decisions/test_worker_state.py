@@ -9,7 +9,7 @@ LARGE = 10**6
 
 
 def order(ticket, *tasks, version=0, delay=0.0, lasting=False, watched=False):
-    return Order(ticket, version, 0, ticket, b"x", delay, 0.0, lasting, watched, tasks)
+    return Order(ticket, version, 0, ticket, b"x", delay, 0.0, None, lasting, watched, tasks)
 
 
 def task(*datasets, number=0, send=False):
