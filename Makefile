@@ -10,7 +10,7 @@ TORCH := .venv/torch
 TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
 .PHONY: demo docs test test-slow test-versions test-oldest test-newest
-.PHONY: test-cluster test-install test-torch lint bench bench-adaptive bench-links chaos
+.PHONY: test-cluster test-install test-torch lint bench bench-adaptive bench-links bench-torch chaos
 
 demo: $(READY)
 	$(BIN)/linsep demo
@@ -49,7 +49,7 @@ test-install: $(READY) docs
 	$(BIN)/pytest -m install
 
 test-torch: $(TORCH)/.ready
-	$(TORCH)/bin/pytest -m torch
+	$(TORCH)/bin/pytest -m torch $$(grep -rl --include="test_*.py" mark.torch tests)
 
 bench: $(READY)
 	$(BIN)/python -m linsep.benchmarks._speed $(PARTS)
@@ -59,6 +59,10 @@ bench-adaptive: $(READY)
 
 bench-links: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/python tests/cluster/links.py
+
+bench-torch: $(TORCH)/.ready
+	$(INSTALL) --python $(TORCH)/bin/python 'transformers>=5,<6'
+	$(TORCH)/bin/python -m linsep.benchmarks._torch $(PARTS)
 
 chaos: $(READY)
 	$(BIN)/python -m linsep.benchmarks._chaos $(PARTS)

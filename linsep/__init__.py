@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from linsep._torch.pool import TorchPool
     from linsep.coding._bounds import Costs, costs
     from linsep.coding._code import Code, Reply
     from linsep.coding._errors import (
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from linsep.runtime._worker.rng import rng
 
 _HOMES = {
+    "_torch.pool": "TorchPool",
     "coding._bounds": "Costs costs",
     "coding._code": "Code Reply",
     "coding._errors": "ClusterError ComputeError DecodeError InputError LinsepError LinsepWarning "
@@ -54,7 +56,8 @@ __all__ = [
     "Attempt", "Backups", "ClusterError", "Code", "ComputeError", "Costs", "DecodeError",
     "Diagnosis", "Emulation", "Fault", "FixedPoint", "InputError", "LinsepError", "LinsepWarning",
     "Loader", "PlanError", "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError",
-    "RoundTimeoutError", "WorkerDiagnosis", "WorkerStatus", "costs", "plan", "rng", "stragglers",
+    "RoundTimeoutError", "TorchPool", "WorkerDiagnosis", "WorkerStatus", "costs", "plan", "rng",
+    "stragglers",
 ]  # fmt: skip
 
 

@@ -23,7 +23,8 @@ def run(name, folder, **variables):
 
 
 def test_every_example_is_run():
-    assert {path.stem for path in EXAMPLES.glob("*.py")} == {*PRINTED, "join_cluster"}
+    elsewhere = {"join_cluster", "train_torch"}
+    assert {path.stem for path in EXAMPLES.glob("*.py")} == {*PRINTED, *elsewhere}
 
 
 @pytest.mark.parametrize("name", PRINTED)

@@ -1,0 +1,1 @@
+"""`make bench-torch`: `TorchPool` beside DistributedDataParallel, and on a language model."""

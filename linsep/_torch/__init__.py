@@ -1,0 +1,1 @@
+"""Training a PyTorch model on a pool. Only this package imports torch."""

@@ -1,0 +1,102 @@
+"""What a worker does with a shard: the forward and the backward pass."""
+
+import random
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch.utils._pytree import tree_map_only
+
+from linsep._torch import buffers
+from linsep._torch.step import Step, trained
+from linsep.coding._errors import InputError
+from linsep.coding._message import Approximate
+from linsep.runtime._shipping.needs import CodeOf
+from linsep.runtime._worker.rng import running_call
+
+
+class Message(NamedTuple):
+    """A shard's part of each sum. A flag is 1 or 0, so that its sum counts shards."""
+
+    loss: Any
+    gradients: tuple[Any, ...]
+    changes: tuple[Any, ...]
+    """Of the step's buffers."""
+    flags: Any
+    """Which gradients are dense, then which are sparse, then which buffers changed."""
+
+
+class ShardGradient:
+    """The pool's compute function."""
+
+    def __init__(
+        self, weights: Sequence[float], bulk: Sequence[Any], device: str, code: CodeOf
+    ) -> None:
+        self._weights, self._bulk, self._device, self._code = weights, bulk, device, code
+
+    def __call__(self, shard: Any, step: Step) -> Approximate:
+        seed, round, k = running_call().seed
+        weight = self._weights[k]
+        model, loss, found = step.open(self._bulk)
+        if self._device != "cpu":
+            shard = tree_map_only(torch.Tensor, lambda tensor: tensor.to(self._device), shard)
+            for tensor in found:
+                tensor.data = tensor.data.to(self._device)
+        leaves, before = trained(found), buffers.protect(model)
+        parameters = {name: (p, p._version) for name, p in model.named_parameters()}
+        self._seed(int(np.random.SeedSequence([seed, round, k]).generate_state(1)[0]))
+        with torch.autocast(self._device, step.autocast) if step.autocast else nullcontext():
+            value = loss(model, shard)
+        _check(value, leaves, parameters)
+        if value.requires_grad:
+            (value * weight).backward()
+        changed = buffers.changed(model, before)
+        layouts = [None if leaf.grad is None else leaf.grad.is_sparse for leaf in leaves]
+        flags = [sparse is False for sparse in layouts] + [sparse is True for sparse in layouts]
+        changes = [buffers.change(changed.get(n, before[n]), before[n]) for n in step.buffers]
+        message = Message(
+            value.detach().reshape(()).to(torch.promote_types(value.dtype, torch.float32)).cpu()
+            * weight,
+            tuple(_dense_gradient(leaf).cpu() for leaf in leaves),
+            tuple(change.cpu() * weight for change in changes),
+            np.array(flags + [name in changed for name in before], np.float32),
+        )
+        return Approximate(tuple(message))
+
+    def _seed(self, seed: int) -> None:
+        # `torch.manual_seed` would also queue a call for each kind of device, for ever.
+        (torch.default_generator if self._device == "cpu" else torch).manual_seed(seed)
+        np.random.seed(seed)
+        random.seed(seed)
+
+
+def _dense_gradient(leaf: Any) -> Any:
+    return torch.zeros_like(leaf) if leaf.grad is None else leaf.grad.to_dense()
+
+
+def _check(value: Any, leaves: list[Any], parameters: dict[str, tuple[Any, int]]) -> None:
+    """Refuse what a serial loop would do otherwise."""
+    if not isinstance(value, torch.Tensor) or value.numel() != 1:
+        got = f"shape {tuple(value.shape)}" if torch.is_tensor(value) else type(value).__name__
+        raise InputError(f"loss must return a tensor that holds one number; got {got}")
+    for name, (parameter, version) in parameters.items():
+        if parameter._version != version:
+            raise InputError(
+                f"the forward pass must not change a parameter, and it wrote to {name}; "
+                "do that in the training loop"
+            )
+    known, nodes = set(map(id, leaves)), [value.grad_fn] if value.grad_fn else []
+    seen = set(nodes)
+    for node in nodes:
+        source = getattr(node, "variable", None)
+        if isinstance(source, torch.nn.Parameter) and id(source) not in known:
+            raise InputError(
+                f"loss must reach parameters through its first argument; it uses one of shape "
+                f"{tuple(source.shape)} from an imported module or from the shard"
+            )
+        for child, _ in node.next_functions:
+            if child is not None and child not in seen:
+                seen.add(child)
+                nodes.append(child)
