@@ -66,10 +66,10 @@ def check(
         return Failure(())
     most = workers + (random_sets or 0)
     if random_sets is None:
-        affordable = _WORK // _work_per_set(design, responders)
+        affordable = _WORK // design.work_per_set(responders)
         random_sets = max(_FEWEST_RANDOM_SETS, min(_RANDOM_SETS, affordable))
         most = max(workers + random_sets, min(_ALL_UP_TO, affordable))
-    sizes = np.ones(design.demand.shape[1]) if mixes(design) else None
+    sizes = np.ones(design.demand.shape[1]) if design.mixes else None
     count, worst = 0, 0.0
     for stragglers in _straggler_sets(workers, workers - responders, most, random_sets, rng):
         present = set(range(workers)).difference(stragglers)
@@ -84,11 +84,6 @@ def check(
             worst = max(worst, error)
         count += 1
     return Check(count, math.comb(workers, responders), worst)
-
-
-def mixes(design: Design) -> bool:
-    """Return whether the error depends on how the messages differ in size."""
-    return not design.field.exact and any(layer.mixes for layer in design.layers)
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -114,13 +109,3 @@ def _straggler_sets(
         if drawn not in seen:
             seen[drawn] = None
             yield drawn
-
-
-def _work_per_set(design: Design, responders: int) -> int:
-    work = 1 if design.field.exact else 100 * design.demand.size
-    for layer in design.layers:
-        core = layer.core
-        side = core.rows * min(responders, len(design.assignment) - responders, core.workers)
-        entries = len(core.demand) * core.sub_messages * core.workers * core.rows
-        work += side**3 + (0 if design.field.exact else entries * (side + core.slots))
-    return int(work)

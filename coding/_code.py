@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from linsep.coding._accuracy import error_estimate
 from linsep.coding._assembly import Assembly
-from linsep.coding._check import TOLERANCE, Check, mixes
+from linsep.coding._check import TOLERANCE, Check
 from linsep.coding._core import Factors
 from linsep.coding._design import Assignment, Decoder, Design
 from linsep.coding._encoder import Encoder, Reply, listed
@@ -39,7 +39,7 @@ class Decoded(NamedTuple):
 
 
 class Code:
-    """A checked code for one demand. `linsep.plan` makes it.
+    """A checked code for one demand. `linsep.plan` makes it, or `Code.from_matrices`.
 
     Attributes:
         demand: F, read-only.
@@ -87,9 +87,46 @@ class Code:
         self.seed = seed
         self.tolerance = tolerance
         self._design = design
-        self._measures = mixes(design)
+        self._measures = design.mixes
         self._fingerprint = _fingerprint(design, demand)
         self._prepare()
+
+    @staticmethod
+    def from_matrices(
+        demand: Any,
+        encodings: Iterable[Any],
+        responders: int | None = None,
+        *,
+        field: Any = "real",
+        tolerance: float = TOLERANCE,
+    ) -> "Code":
+        """Return a checked code of your own, whose `scheme` is "custom".
+
+        A worker holds the datasets that its matrix weighs, and sends one sub-message for each row.
+        Workers may differ in both. A round ends as soon as the replies at hand decode, even if
+        they are fewer than `responders`. `m` is the most holders of a dataset, less N − N_r.
+
+        Args:
+            demand: K_c × K coefficients; a flat list is one row.
+            encodings: one matrix for each worker, as `encoding_matrix` gives it. With messages cut
+                into d pieces it has d·K columns, and column t·K + k weighs piece t of message k.
+                A flat list is one row, and an empty one means that the worker sends nothing.
+            responders: N_r: any so many workers must decode. All workers if None.
+            field: as in `linsep.plan`. In fixed point, the matrices hold integers modulo 2³¹ − 1.
+            tolerance: over the reals, the largest estimated relative error that a result may have.
+
+        Raises:
+            PlanError: some `responders` workers do not give the demand. It names them. Where there
+                are too many sets to try them all, a random one that misses the tolerance narrowly
+                is only warned of.
+
+        >>> code = Code.from_matrices([1, 1, 1], [[1 / 2, 1, 0], [0, 1, -1], [1 / 2, 0, 1]], 2)
+        >>> print(code.assignment, code.cost, code.check)
+        ((0, 1), (1, 2), (0, 2)) 2 all 3 responder sets
+        """
+        from linsep.coding._custom import from_matrices
+
+        return from_matrices(demand, encodings, responders, field, tolerance)
 
     def __repr__(self) -> str:
         return (
@@ -107,7 +144,7 @@ class Code:
         return self.solve(replies).value
 
     def decodable(self, workers: Collection[int]) -> bool:
-        """Return whether these distinct workers are enough, by count, to try decoding."""
+        """Return whether these distinct workers are enough to try decoding."""
         quorums = self._design.quorums
         if len(quorums[0].workers) == self.workers:
             return len(workers) >= quorums[0].needed
@@ -254,10 +291,8 @@ class Code:
 
 def _fingerprint(design: Design, demand: Array) -> int:
     digest = hashlib.blake2b(repr((design.field.name, design.assignment)).encode(), digest_size=8)
-    cores = dict.fromkeys(layer.core for layer in design.layers)
     # Fields of one name can differ in their irreducible polynomial, which products show.
     probe = design.field.random(16, np.random.default_rng(0))
-    arrays = [demand, design.field.multiply(probe, probe), *(core.generator for core in cores)]
-    for array in arrays + [layer.weights for layer in design.layers]:
+    for array in [demand, design.field.multiply(probe, probe), *design.contents()]:
         digest.update(repr(array.tolist()).encode() if array.dtype == object else array.tobytes())
     return int.from_bytes(digest.digest())

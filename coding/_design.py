@@ -111,6 +111,26 @@ class Design:
         """Return R: the most that `responders` workers send, in messages."""
         return Fraction(sum(sorted(self.rows)[-responders:]), self.sub_messages)
 
+    @property
+    def mixes(self) -> bool:
+        """Whether the error depends on how the messages differ in size."""
+        return not self.field.exact and any(layer.mixes for layer in self.layers)
+
+    def work_per_set(self, responders: int) -> int:
+        """Return roughly the multiplications of checking one responder set."""
+        work = 1 if self.field.exact else 100 * self.demand.size
+        for layer in self.layers:
+            core = layer.core
+            side = core.rows * min(responders, len(self.assignment) - responders, core.workers)
+            entries = len(core.demand) * core.sub_messages * core.workers * core.rows
+            work += side**3 + (0 if self.field.exact else entries * (side + core.slots))
+        return int(work)
+
+    def contents(self) -> list[Array]:
+        """Return the arrays that tell this design from others with its demand and assignment."""
+        cores = dict.fromkeys(layer.core for layer in self.layers)
+        return [core.generator for core in cores] + [layer.weights for layer in self.layers]
+
     def coefficients(self, worker: int) -> Array:
         """Return a worker's encoding matrix, with columns by sub-message and then by dataset."""
         held = self.assignment[worker]

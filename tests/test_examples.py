@@ -11,6 +11,7 @@ pytestmark = pytest.mark.install
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PRINTED = {
     "exact_arithmetic": ["workers [1, 2, 3]: [", "workers [0, 1, 2]: ["],
+    "own_code": ["cost 2", "[[ 2. -1.]]", "workers [0, 1]"],
     "own_gradient": ["weights [ 1.", "50 rounds"],
     "several_demands": ["shape (3, 30, 30)", "43,200 bytes: 6 messages, 9 row by row"],
 }
