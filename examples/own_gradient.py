@@ -17,7 +17,7 @@ def gradient(shard, weights):
 
 
 def step(weights, value):
-    """Runs in the master. `value[0]` is the demand's only row: the sum of the gradients."""
+    """Runs in this process. `value[0]` is the demand's only row: the sum of the gradients."""
     return weights - value[0] / 4000
 
 

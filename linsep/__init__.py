@@ -1,4 +1,4 @@
-"""Coded distributed computation on Ray that stragglers cannot slow.
+"""Coded distributed computation on Ray that tolerates stragglers.
 
 The names in `__all__` are the public interface. Each loads on first use, so that
 `import linsep` costs nothing and a worker imports only what its job needs.

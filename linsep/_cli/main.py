@@ -49,9 +49,13 @@ class _Commands(click.Group):
 )
 @click.version_option(package_name="linsep", prog_name="linsep", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Coded distributed computation on Ray that stragglers cannot slow.
+    """Coded distributed computation on Ray that tolerates stragglers.
 
-    Start with `linsep demo`. Exit status is 0 for success, 2 for bad input and 1 for a failed run.
+    Start with `linsep demo`. A flag means the same in every command, in any letter case. A time is
+    seconds unless it has a unit. Progress, warnings and errors go to standard error.
+
+    Exit status is 0 for success, 2 for bad input and 1 for a failed run: a deadline passed, the
+    function raised, or a check did not hold. It is 130 after Ctrl-C, and 143 after SIGTERM.
     """
 
 

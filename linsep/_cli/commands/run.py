@@ -93,7 +93,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     "--start-timeout",
     type=options.Seconds(),
     default="120",
-    help="Deadline for starting or joining Ray and placing the workers.",
+    help="Deadline for starting or joining Ray, and again for loading the workers.",
 )
 @click.option("--cpus", type=float, default=0, metavar="N", help="CPUs to reserve for each worker.")
 @click.option(
