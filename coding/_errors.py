@@ -32,12 +32,25 @@ class RoundTimeoutError(RoundError, TimeoutError):
 
 
 class ComputeError(RoundError):
-    """The user's function failed, or returned something that cannot be a message."""
+    """The user's function failed, or returned something that cannot be a message.
 
-    def __init__(self, message: str, dataset: int | None = None, worker: int | None = None):
+    Attributes:
+        dataset: The dataset that it failed on, if there is one.
+        worker: The worker that it failed on, if there is one.
+        datasets: All that the error is about. Where messages do not fit together, one of each kind.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        dataset: int | None = None,
+        worker: int | None = None,
+        datasets: Iterable[int] = (),
+    ):
         super().__init__(message)
         self.dataset = dataset
         self.worker = worker
+        self.datasets = tuple(datasets) if dataset is None else (dataset,)
 
 
 class ReplicaError(ComputeError):

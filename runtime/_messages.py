@@ -78,6 +78,8 @@ class Failure(NamedTuple):
     dataset: int | None
     summary: str
     traceback: str = ""
+    datasets: tuple[int, ...] = ()
+    """Where messages do not fit together, a dataset of each kind."""
 
 
 # Between driver and master

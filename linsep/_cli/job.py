@@ -71,8 +71,8 @@ class Job:
         except ComputeError as error:
             if error.dataset is not None:
                 error.args = (f"{self.files[error.dataset]}: {error}",)
-            elif numbers := re.findall(r"\) for datasets? (\d+)", str(error)):  # Unequal shapes.
-                files = ", ".join(f"dataset {k} is {self.files[int(k)]}" for k in numbers)
+            elif error.datasets:
+                files = ", ".join(f"dataset {k} is {self.files[k]}" for k in error.datasets)
                 error.args = (f"{error} ({files})",)
             raise
 

@@ -1,9 +1,11 @@
 """What `linsep run` leaves: the result file and a summary."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 from rich.filesize import decimal
@@ -18,8 +20,8 @@ from linsep.runtime._records import Result
 
 def check_out(out: Path, job: Job, others: Sequence[Path]) -> None:
     """Refuse an output that could not be written, or that would spoil this run or the next."""
-    if out.suffix.lower() not in (".npy", ".csv"):
-        raise InputError(f"--out must end in .npy or .csv; got {out}")
+    if out.suffix.lower() not in (".npy", ".csv", ".npz"):
+        raise InputError(f"--out must end in .npy or .csv, or .npz for several arrays; got {out}")
     _files.check_writable(out)
     if any(same_file(out, file) for file in (*job.files, *others)):
         raise InputError(f"--out must not overwrite an input; got {out}; write it elsewhere")
@@ -35,8 +37,19 @@ def check_out(out: Path, job: Job, others: Sequence[Path]) -> None:
         )
 
 
-def write_result(out: Path, value: Array) -> None:
-    """Write .npy, or CSV with every digit: the matrices of several results one below the other."""
+def write_result(out: Path, value: Any) -> None:
+    """Write .npy, .npz, or CSV with every digit: several results' matrices one below the other."""
+    if out.suffix.lower() == ".npz":
+        with _files.write_atomically(out) as file, ZipFile(file, "w") as archive:
+            for name, array in _arrays(value).items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+        return
+    if not isinstance(value, np.ndarray):
+        raise InputError(
+            f"--out must end in .npz, since the function returns a {type(value).__name__} and not "
+            f"one array; got {out}"
+        )
     with _files.write_atomically(out) as file:
         if not _is_csv(out):
             np.save(file, value, allow_pickle=False)
@@ -47,6 +60,7 @@ def write_result(out: Path, value: Array) -> None:
 
 def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) -> dict[str, Any]:
     """Return what --json prints."""
+    shapes = {name: list(array.shape) for name, array in _arrays(result.value).items()}
     # A worker that helped others has several attempts.
     delays = {attempt.worker: 0.0 for attempt in result.attempts}
     for attempt in result.attempts:
@@ -54,7 +68,7 @@ def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) 
     return {
         "format_version": 1,
         "out": str(out),
-        "shape": list(result.value.shape),
+        "shape": shapes["result"] if isinstance(result.value, np.ndarray) else shapes,
         "datasets": list(map(str, job.files)),
         "dataset_shapes": job.shapes,
         "scheme": code.scheme,
@@ -86,6 +100,8 @@ def describe(summary: dict[str, Any]) -> str:
     ]
     names = [Path(file).name for file in summary["datasets"]]
     shapes = sorted(set(summary["dataset_shapes"]))
+    shape = summary["shape"]
+    result = f"arrays {_some([*shape], 6)}" if isinstance(shape, dict) else f"shape {tuple(shape)}"
     code = "{scheme}, field {field}, any {responders} of {workers} workers, m = {m}"
     lines = {
         "Datasets": f"{len(names)}: {_some(names, 6)}",
@@ -97,9 +113,23 @@ def describe(summary: dict[str, Any]) -> str:
         "Injected": f"{_some(delays, 6)} ({summary['stragglers']})" if delays else "no delays",
         "Received": decimal(summary["bytes_received"]),
         "Time": f"{summary['seconds']:.3f} s for the round, without starting Ray",
-        "Result": f"{summary['out']}, shape {tuple(summary['shape'])}",
+        "Result": f"{summary['out']}, {result}",
     }
     return "\n".join(f"{label:<10}{_printable(text)}" for label, text in lines.items())
+
+
+def _arrays(value: Any) -> dict[str, Array]:
+    """Name each array of a result by the keys and positions that lead to it, as `layers.0`."""
+    if isinstance(value, np.ndarray):
+        return {"result": value}
+    import optree
+
+    paths, leaves, _ = optree.tree_flatten_with_path(value)
+    names = (re.sub(r"[/\\\0]", "_", ".".join(map(str, path))) for path in paths)
+    arrays = dict(zip(names, map(np.asarray, leaves), strict=True))
+    if len(arrays) < len(leaves):
+        raise InputError(f"the result's arrays must differ in name; got {_some(paths, 6)}")
+    return arrays
 
 
 def _printable(text: str) -> str:

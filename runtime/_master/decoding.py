@@ -63,4 +63,4 @@ def _explained(
             require_one_shape((held[task], sent.reply.shape) for task, (_, sent) in replies.items())
         except MismatchError as fuller:
             error = fuller
-    return ComputeError(str(error))
+    return ComputeError(str(error), datasets=error.datasets)

@@ -23,7 +23,8 @@ def impossible(round: Round) -> RoundError:
         text = f"{head}: on worker {worker}, {failure.summary}"
         if others:
             text += f" (workers that failed too: {', '.join(str(other) for other, _ in others)})"
-        return ComputeError(f"{text}\n{failure.traceback}".rstrip(), failure.dataset, worker)
+        text = f"{text}\n{failure.traceback}".rstrip()
+        return ComputeError(text, failure.dataset, worker, failure.datasets)
     if round.refusal:
         return RoundError(f"{head}, even with every reply: {round.refusal}")
     crashed = sorted({state.worker for state in round.states.values() if state.failure is CRASH})

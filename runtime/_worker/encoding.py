@@ -12,7 +12,7 @@ from linsep.coding._errors import InputError
 from linsep.coding._fields import Array
 from linsep.coding._marking import Fingerprint
 from linsep.coding._message import Labels, Message, Packed, examine, values_of
-from linsep.coding._notes import NO_NOTES, Faintest, Notes, agreed, require_one_shape
+from linsep.coding._notes import NO_NOTES, Faintest, MismatchError, Notes, agreed, require_one_shape
 from linsep.runtime._encoded import Encoded, close_structure
 from linsep.runtime._messages import Failure
 from linsep.runtime._worker.failures import TaskError
@@ -54,8 +54,8 @@ def _agreed(facts: list[_Facts]) -> Labels:
     try:
         labels = agreed((datasets, said) for datasets, said, _ in facts)
         require_one_shape((datasets, shape) for datasets, _, shape in facts)
-    except InputError as error:
-        raise TaskError(Failure(None, str(error))) from None
+    except MismatchError as error:
+        raise TaskError(Failure(None, str(error), datasets=error.datasets)) from None
     return labels
 
 

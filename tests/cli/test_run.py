@@ -22,6 +22,8 @@ def project(rows, x): return rows @ x
 def doubled(rows, factor=2): return factor * rows
 def needs_three(a, b, c): return a
 def shorter(rows): return rows[: 1 + int(rows[0] > 2)]
+def parts(rows): return {"count": 1, "by": [rows, rows[:1] / 2, None]}
+def keyed(rows): return {"small" if rows[0] < 5 else "large": rows}
 def fussy(rows): return rows if rows[0] != 5 else 1 / 0
 """
 
@@ -128,6 +130,17 @@ def test_a_large_field_is_exact(succeeds, prime):
     assert Path("out.csv").read_text() == f"{expected[0]},{expected[1]}\n"
 
 
+def test_several_arrays_go_into_an_npz_file(succeeds, capsys):
+    line = f"--data data --function f.py:parts {SHAPE} --out"
+    assert "arrays by.0, by.1, count" in succeeds(f"{line} out.npz").out
+    with np.load("out.npz") as saved:
+        for name, value in {"count": [3], "by.0": [[9, 12]], "by.1": [[4.5]]}.items():
+            np.testing.assert_allclose(saved[name], value)
+    assert run(f"run {line} out.npy".split()) == 2
+    assert "must end in .npz, since the function returns a dict" in capsys.readouterr().err
+    assert not Path("out.npy").exists()
+
+
 def test_bytes_in_a_binary_field(succeeds):
     Path("demand.csv").write_text("1,1,1\n64,0,128")
     succeeds(f"--data data --demand demand.csv --field 2^8 {SHAPE} --out out.npy")
@@ -189,7 +202,11 @@ def test_a_warning_about_every_shard_is_not_repeated_for_each(succeeds):
 @pytest.mark.usefixtures("succeeds")
 @pytest.mark.parametrize(
     ("function", "words"),
-    [("shorter", ["shape", "0 is data/part1"]), ("fussy", ["part10.csv", "ZeroDivisionError"])],
+    [
+        ("shorter", ["shape", "0 is data/part1"]),
+        ("keyed", ["2 is data/part10.csv"]),
+        ("fussy", ["part10.csv", "ZeroDivisionError"]),
+    ],
 )
 def test_a_failed_round_keeps_the_old_result(capsys, function, words):
     Path("out.npy").write_text("old")

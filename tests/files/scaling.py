@@ -1,4 +1,4 @@
-"""Print how reading grows with the file, as the table of docs/files.md. Needs Linux."""
+"""Print how reading grows with the file. Needs Linux."""
 
 import subprocess
 import sys

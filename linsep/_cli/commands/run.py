@@ -68,7 +68,11 @@ _FILE = click.Path(path_type=Path, readable=False)
 )
 @click.option("--x", type=_FILE, metavar="FILE", help="The function's second argument.")
 @click.option(
-    "--out", type=_FILE, required=True, metavar="FILE", help="Where the result goes: .npy or .csv."
+    "--out",
+    type=_FILE,
+    required=True,
+    metavar="FILE",
+    help="Where the result goes: .npy or .csv, or .npz if the function returns several arrays.",
 )
 @options.workers(required=True)
 @options.responders(show_default="all workers")
