@@ -5,7 +5,7 @@ Other columns that are read as numbers may support or question that reading, but
 """
 
 from collections.abc import Callable, Set
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +34,13 @@ def may_need_one(cells: NDArray[Any]) -> NDArray[np.bool_]:
 
 def shown_by(cells: NDArray[Any]) -> set[Mark]:
     """Return the marks of the cells that are numbers under only one, as 1,5 and 1,234.0 are."""
-    points, commas = containing(cells, "."), containing(cells, ",")
     marks: set[Mark] = set()
-    for group in points, commas:
-        marks.update(next((found for cell in group if len(found := spellings(cell)) == 1), ()))
+    for character in get_args(Mark):
+        telling = containing(cells, character)
+        digits = np.strings.lstrip(telling, "+-")
+        short = (np.strings.str_len(digits) <= 7) & ~np.strings.startswith(digits, "0")
+        telling = telling[~(short & _before_three(digits, character))]  # Spares the loop below.
+        marks.update(next((found for cell in telling if len(found := spellings(cell)) == 1), ()))
     return marks
 
 

@@ -93,13 +93,7 @@ class Table:
         with within_memory(self.path):
             cells = self.cells if columns is None else self.cells[:, columns]
             if cells.dtype == TEXT:
-                values = self._parse(cells, chosen, exact)
-                if not quotients and (at := first_fraction(cells)):
-                    problem = (
-                        f"{shown(cells[at])} is read as a quotient; write it as a decimal, or "
-                        "delete the column if it holds dates or labels"
-                    )
-                    self.warn(at[0], chosen[at[1]], problem)
+                values = self._parse(cells, chosen, exact, quotients)
             else:
                 values = cells if exact else cells.astype(np.float64, copy=False)
         if finite and (bad := (values != values) | (abs(values) == np.inf)).any():
@@ -173,11 +167,15 @@ class Table:
             positions.setdefault(key(name).replace("_", ""), []).append(column)
         return positions
 
+    @cached_property
+    def _numeric_marks(self) -> set[Mark]:
+        return marks.shown_by(self.cells[:, list(self.numeric)])
+
     def _marks(self, cells: NDArray[Any], columns: Sequence[int]) -> list[Mark | None]:
         """Return the decimal mark of each column, and warn where one is in doubt."""
         if self.decimal:
             return [self.decimal] * len(columns)
-        others = cache(lambda: marks.shown_by(self.cells[:, [*self.numeric, *columns]]))
+        others = cache(lambda: self._numeric_marks | marks.shown_by(cells))
         dotted = (np.strings.find(cells, ".") >= 0).any(axis=0)
         with_commas = (np.strings.find(cells, ",") >= 0).any(axis=0)
         found: list[Mark | None] = np.where(with_commas, ",", ".").tolist()
@@ -192,7 +190,9 @@ class Table:
             self.warn(int(np.argmax(cells[:, n] == cell)), columns[n], problem)
         return found
 
-    def _parse(self, cells: NDArray[Any], columns: Sequence[int], exact: bool) -> NDArray[Any]:
+    def _parse(
+        self, cells: NDArray[Any], columns: Sequence[int], exact: bool, quotients: bool
+    ) -> NDArray[Any]:
         found = self._marks(cells, columns)
         if (values := _cast(cells, found, exact)) is not None:
             return values
@@ -203,6 +203,12 @@ class Table:
                 values[n] = spelling.parse(cell, found[column], exact)
             except ValueError as error:
                 raise self.error(row, columns[column], str(error)) from None
+        if not quotients and (at := first_fraction(cells)):
+            problem = (
+                f"{shown(cells[at])} is read as a quotient; write it as a decimal, or delete the "
+                "column if it holds dates or labels"
+            )
+            self.warn(at[0], columns[at[1]], problem)
         return values.reshape(cells.shape)
 
 
@@ -210,8 +216,7 @@ def first_fraction(cells: NDArray[Any]) -> tuple[int, int] | None:
     """Return the row and column of the first cell such as 1/3."""
     if cells.dtype != TEXT:
         return None
-    slashed = (np.strings.find(cells, "/") >= 0) | (np.strings.find(cells, "⁄") >= 0)
-    slashed |= np.strings.find(cells, "／") >= 0
+    slashed = np.any([np.strings.find(cells, slash) >= 0 for slash in "/⁄／"], axis=0)
     places = ((int(row), int(column)) for row, column in np.argwhere(slashed))
     return next((at for at in places if spelling.is_fraction(cells[at])), None)
 

@@ -76,10 +76,7 @@ def prepare(
 
     kind, classes, targets = _read_target(table, goal, kind, marked=goal in marked)
     training, held_out = _split(targets, holdout, seed, by_class=classes is not None)
-    columns = [_fit_column(table, table.names[c], used[c], training) for c in sorted(used)]
-    measured = [table.numbers(column.name) for column in columns if isinstance(column, Numeric)]
-    if measured := measured + [targets] * (classes is None):
-        warn_of_sums(table, np.column_stack(measured))
+    columns = _fit_columns(table, used, training, targets if classes is None else None)
     numbers = features(table, columns)
     outputs = len(classes) if classes and kind == "softmax" else 1
     check_size("rows × classes", len(table), outputs)
@@ -103,7 +100,8 @@ def _positions(table: Table, names: Sequence[str]) -> set[int]:
 def _texts(table: Table, target: str, columns: Sequence[int]) -> Iterator[str]:
     """Yield the text that a model will keep. The target's name was typed, and so is right."""
     for column in columns:
-        yield from (str(cell) for cell in table.cells[:, column] if not is_number(str(cell)))
+        texts = map(str, table.cells[:, column].tolist())
+        yield from (cell for cell in texts if not cell.isascii() and not is_number(cell))
     yield from (table.names[column] for column in columns if column != table.find(target))
 
 
@@ -127,11 +125,25 @@ def _complete(
     raise cells.hole_error(table, worst, missing[worst], f"fill it in, or use {' or '.join(ways)}")
 
 
-def _fit_column(table: Table, name: str, holds: Content, training: NDArray[np.intp]) -> Column:
-    """Describe a column by its training rows alone."""
-    if holds == "categories":
-        return Categorical.fit(table, name, training)
-    values = _numbers(table, name)
+def _fit_columns(
+    table: Table, used: dict[int, Content], training: NDArray[np.intp], targets: Floats | None
+) -> list[Column]:
+    """Describe the columns by their training rows alone. `targets` are a linear model's."""
+    columns: list[Column] = []
+    measured = [] if targets is None else [targets]
+    for column, holds in sorted(used.items()):
+        name = table.names[column]
+        if holds == "categories":
+            columns.append(Categorical.fit(table, name, training))
+        else:
+            measured.append(_numbers(table, name))
+            columns.append(_fit_numbers(name, measured[-1], training))
+    if measured:
+        warn_of_sums(table, np.column_stack(measured))
+    return columns
+
+
+def _fit_numbers(name: str, values: Floats, training: NDArray[np.intp]) -> Numeric:
     column, steps = Numeric.fit(name, values[training]), np.diff(values)
     if len(values) >= FEW and steps.min() == np.median(steps) == 1:
         cells.warn(
