@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 Shipped: TypeAlias = "bytes | ObjectRef[Sealed]"
 """A round's x: the bytes of a small one, or else its place in Ray's object store."""
 
+BRIEF = 0.002
+"""Work of fewer seconds than this is not worth interrupting."""
+
 
 # Through Ray, once for each job or process
 

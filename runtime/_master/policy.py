@@ -81,7 +81,8 @@ class Policy(ABC):
         """Note a large reply that waits on its worker. A task with `send` fetches it."""
 
     @abstractmethod
-    def replied(self, worker: int, answer: Answer, now: float) -> None: ...
+    def replied(self, worker: int, answer: Answer, now: float) -> None:
+        """Note a reply. The round keeps the content of a large one, and adds it to a `Decode`."""
 
     @abstractmethod
     def failed(self, worker: int, failed: Failed, now: float) -> None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from linsep.runtime._master.links import Links
 from linsep.runtime._master.policy import Decode, GiveUp, Policy, Wait
 from linsep.runtime._messages import Answer, Failed, Failure, Order, Report, Request, Settings, Task
+from linsep.runtime._shipping.sealed import INLINE_BYTES
 
 CRASH = Failure(None, "an injected crash")
 _MOST_DEATHS = 3
@@ -123,13 +124,24 @@ class Round:
             self.first_heard.setdefault(worker, time)
             if answer.encoded is not None:
                 state.answer, state.replied, state.queued = answer, time, queued
+                if answer.nbytes >= INLINE_BYTES:  # A policy would keep it past this round.
+                    answer = answer._replace(encoded=None)
                 policy.replied(worker, answer, time)
             elif not state.received:
                 policy.offered(worker, answer, time)
         while type(decision := policy.decide(now)) is Wait:
             if not (decision.assign and self._assign(decision.assign, now)):
                 return Wait(min(decision.until, self.links.next_due, self.deadline))
+        if type(decision) is Decode and any(
+            a.encoded is None for _, a in decision.replies.values()
+        ):
+            return Decode(
+                decision.code, {key: self._whole(*one) for key, one in decision.replies.items()}
+            )
         return decision
+
+    def _whole(self, worker: int, answer: Answer) -> tuple[int, Answer]:
+        return worker, self.states[worker, answer.task, answer.recipe].answer or answer
 
     def _assign(self, assignments: Mapping[int, tuple[Task, ...]], now: float) -> bool:
         """Return whether a task failed at once."""

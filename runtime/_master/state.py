@@ -17,6 +17,7 @@ from linsep.runtime._master.round import Round
 from linsep.runtime._master.supervisor import Supervisor
 from linsep.runtime._master.timings import Timings
 from linsep.runtime._messages import (
+    BRIEF,
     Failed,
     Open,
     Outcome,
@@ -32,6 +33,8 @@ from linsep.runtime._transport import DRIVER, Delivery
 _HELD_UP = 1.0
 """A round that has lasted this long, or half of its timeout, has stuck workers replaced."""
 _STUCK_CHECKS = 0.25
+_STOP_DELAY = 0.01
+"""After brief work, a stop waits so long for the next order, which would stand in for it."""
 _REMEMBERED_ROUNDS = 4096
 
 
@@ -59,6 +62,8 @@ class MasterState:
         self._job_of_ticket: dict[int, int] = {}
         self._round: Round | None = None
         self._freed: dict[int, float] = {}
+        self._unstopped: dict[int, Stop] = {}
+        self._stop_at = math.inf
         self._opening: Opening | None = None
         self._aborted = -1
         self._probe_every = probe_every
@@ -132,9 +137,11 @@ class MasterState:
                 due = min(decision.until, self._check_stuck_at)
                 if round.changed:
                     self._send_orders(round, now)
+        if self._stop_at < math.inf and (self._round or now >= self._stop_at):
+            self._send_stops()
         if now >= self._probe_at:
             self._probe(now)
-        self.next_due = min(due, self._probe_at)
+        self.next_due = min(due, self._probe_at, self._stop_at)
         return None
 
     def decoded(
@@ -226,6 +233,7 @@ class MasterState:
                 self._progress[worker].sent(ticket, round.deadline)
                 self.outbox.append((worker, round.order(worker)))
                 round.changed.remove(worker)
+                self._unstopped.pop(worker, None)
 
     def _probe(self, now: float) -> None:
         round, expecting = self._round, False
@@ -268,7 +276,15 @@ class MasterState:
         self._timings.add_round(round, self._progress, now)
         self._answer(round.request, record, value, error)
         late = [n for n, progress in enumerate(self._progress) if round.ticket in progress.owed]
-        self.outbox += [(worker, Stop(round.ticket)) for worker in late]
+        self._unstopped = dict.fromkeys(late, Stop(round.ticket))
+        if record and _is_brief(record):
+            self._stop_at = now + _STOP_DELAY
+        else:
+            self._send_stops()
+
+    def _send_stops(self) -> None:
+        self.outbox += self._unstopped.items()
+        self._unstopped, self._stop_at = {}, math.inf
 
     def _answer(
         self,
@@ -289,6 +305,12 @@ class MasterState:
         """Return that of the running round's job."""
         assert self._round is not None
         return self._jobs[self._round.request.job].settings.replica_tolerance
+
+
+def _is_brief(record: Record) -> bool:
+    """Return whether hearing a stop would cost a late worker about as much as finishing."""
+    times = [one.computing + one.injected_compute + one.injected_delay for one in record.attempts]
+    return 0 < max(times) < BRIEF
 
 
 def _interrupted(request: Open | Request) -> RoundError:

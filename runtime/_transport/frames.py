@@ -38,6 +38,11 @@ def pack(message: Any) -> bytes | None:
     return frame if len(frame) <= LARGEST_FRAME else None
 
 
+def refers_to_store(message: Any) -> bool:
+    """Return whether only Ray's own serialiser can carry a message that has no frame."""
+    return type(message) in (Order, Request)
+
+
 def unpack(frame: bytes) -> Any:
     kind, flat = pickle.loads(frame)
     return flat if kind is None else _RESTORE[kind](flat)

@@ -1,8 +1,8 @@
 """The transport over ZeroMQ. The master listens, and the driver and the workers connect.
 
 CURVE encrypts every frame, and both ends must hold the pool's keys, which only Ray hands out.
-Encryption is dear for bulk, so large messages go by Ray's calls and its object store. So does
-every message for a peer whose socket is not connected.
+Encryption is dear for bulk, so large messages go through shared memory where they can, and else by
+Ray's calls and its object store. So does every message for a peer whose socket is not connected.
 """
 
 import ipaddress
@@ -11,6 +11,7 @@ import socket
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ import zmq
 
 from linsep.runtime._transport import MASTER, Delivery, frames
 from linsep.runtime._transport.ray_calls import RayTransport
+from linsep.runtime._transport.shared_memory import Acceptance, Invitation, Parcel, SharedMemory
 
 MOST_QUEUED = 128
 """Frames that wait in either direction of a connection. Each has at most LARGEST_FRAME bytes."""
@@ -25,6 +27,7 @@ CONNECT_TIMEOUT = 10.0
 _DOMAIN = "linsep"
 _ENCRYPTION_BYTES = 64
 _LONGEST_POLL = 60.0
+_ABOUT_MEMORY = frozenset({Invitation, Acceptance, Parcel})
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 _EVENTS, _POLLIN = zmq.EVENTS, int(zmq.POLLIN)
 
@@ -43,6 +46,9 @@ class Credentials(NamedTuple):
 
 
 class _SocketTransport(ABC):
+    _may_hold_frames: bool
+    """Whether sending can have used up the signal of a frame that has not been read."""
+
     def __init__(self, kind: int, calls: RayTransport) -> None:
         self._calls = calls
         self._context = zmq.Context()
@@ -55,15 +61,39 @@ class _SocketTransport(ABC):
         self._wake_in, self._wake_out = socket.socketpair()
         self._wake_out.setblocking(False)
         self._polled: Any = [(self._socket.fd, _POLLIN), (self._wake_in.fileno(), _POLLIN)]
+        self._shared: defaultdict[int, SharedMemory] = defaultdict(SharedMemory)
         calls.wake = self.wake
 
     def send(self, peer: int, message: Any) -> None:
         frame = frames.pack(message)
+        if frame is None and not frames.refers_to_store(message):
+            shared = self._shared[peer]
+            if parcel := shared.wrap(message):
+                frame = frames.pack(parcel)
+            elif invitation := shared.invitation():
+                self._send_small(peer, invitation)
         if frame is None or not self._write(peer, frame):
             self._calls.send_packed(peer, frame or message)
 
     def receive(self, timeout: float) -> list[Delivery]:
-        if arrived := self._read() + self._calls.collect():
+        arrived = self._wait(timeout)
+        for _, message in arrived:
+            if type(message) in _ABOUT_MEMORY:
+                return [opened for one in arrived if (opened := self._unwrap(*one))]
+        return arrived
+
+    def _unwrap(self, peer: int, message: Any) -> Delivery | None:
+        if type(message) in _ABOUT_MEMORY:
+            message, answer = self._shared[peer].receive(message)
+            if answer is not None:
+                self._send_small(peer, answer)
+        return None if message is None else (peer, message)
+
+    def _send_small(self, peer: int, message: Any) -> None:
+        self._write(peer, frames.pack(message) or b"")
+
+    def _wait(self, timeout: float) -> list[Delivery]:
+        if self._may_hold_frames and (arrived := self._read() + self._calls.collect()):
             return arrived
         timeout = min(self._calls.listen(timeout), _LONGEST_POLL)
         if timeout < 0.001:  # ZeroMQ counts in whole milliseconds.
@@ -79,9 +109,11 @@ class _SocketTransport(ABC):
 
     def disconnect(self, peer: int) -> None:
         self._calls.disconnect(peer)
+        self._shared.pop(peer, None)
 
     def close(self) -> None:
         self._calls.close()
+        self._shared.clear()
         self._socket.close()
         self._context.term()
         self._wake_out.close()
@@ -98,6 +130,8 @@ class _SocketTransport(ABC):
 
 class SocketServer(_SocketTransport):
     """The master's end, on a free port of `host`. Raises OSError if it cannot listen there."""
+
+    _may_hold_frames = True
 
     def __init__(self, host: str, calls: RayTransport) -> None:
         from zmq.auth.thread import ThreadAuthenticator
@@ -176,6 +210,8 @@ class _OneKey(NamedTuple):
 class SocketClient(_SocketTransport):
     """The driver's or a worker's end. `connected` tells whether the master answered in time."""
 
+    _may_hold_frames = False
+
     def __init__(self, credentials: Credentials, calls: RayTransport) -> None:
         super().__init__(zmq.DEALER, calls)
         self._lock = threading.Lock()
@@ -188,6 +224,8 @@ class SocketClient(_SocketTransport):
         self._socket.ipv6 = "[" in credentials.address
         self._socket.connect(credentials.address)
         self.connected = bool(self._socket.poll(int(CONNECT_TIMEOUT * 1000), zmq.POLLOUT))
+        if self._has_frame():
+            self.wake()
 
     def _write(self, peer: int, frame: bytes) -> bool:
         with self._lock:

@@ -18,10 +18,10 @@ import ray
 
 from linsep.runtime._identity import identify
 from linsep.runtime._injection.clock import wait_as_work
-from linsep.runtime._messages import Failure, Identity, Share, Stop
+from linsep.runtime._messages import Failure, Identity, Share
 from linsep.runtime._ray.forks import protect_children
 from linsep.runtime._threads import Threads
-from linsep.runtime._transport import MASTER, Transport
+from linsep.runtime._transport import MASTER, Delivery, Transport
 from linsep.runtime._transport.ray_calls import MOST_CALLS, RayTransport
 from linsep.runtime._transport.sockets import Credentials, SocketClient
 from linsep.runtime._worker.jobs import Jobs
@@ -29,6 +29,8 @@ from linsep.runtime._worker.state import Compute, Delay, Encode, Step, WorkerSta
 
 THREADS = MOST_CALLS + 2
 """For Ray's calls: those of the transport, `watch`, and one of the others at a time."""
+_LOOK_EVERY = 0.1
+"""How soon the listener notices that a step which was to be brief is not."""
 
 
 class Worker:
@@ -38,6 +40,9 @@ class Worker:
         self._changed = threading.Condition(threading.Lock())
         """Guards the state, and wakes the computing thread."""
         self._between_steps: deque[Callable[[], None]] = deque()
+        self._alone = False
+        """Whether the computing thread also listens, which spares brief work a change of thread."""
+        self._listener_needed = threading.Event()
         self._calls = RayTransport(MASTER)
         self._transport: Transport = self._calls
         self._threads = Threads()
@@ -66,39 +71,53 @@ class Worker:
         with self._changed:
             self._between_steps.append(lambda: result.set_result(self._jobs.load(job, share)))
             self._changed.notify()
+        self._transport.wake()
         return result.result()
 
     def unload(self, job: int) -> None:
         self._jobs.unload(job)
 
     def _listen(self) -> None:
-        state = self._state
         while True:
-            if not (arrived := self._transport.receive(math.inf)):
-                continue
-            with self._changed:
-                now = time.perf_counter()
-                for _, message in arrived:
-                    state.receive(message, now)
-                step = state.encoding_meanwhile()
-                self._report()
-                if state.in_step or type(message) is not Stop:
-                    self._changed.notify()
-            while step:
-                result = self._jobs.encode(step)
+            if self._alone:
+                self._listener_needed.wait(_LOOK_EVERY)
                 with self._changed:
-                    state.encoded(step, result, time.perf_counter())
-                    step = state.encoding_meanwhile()
-                    self._report()
-            arrived = message = result = None  # type: ignore[assignment]
+                    self._listener_needed.clear()
+                    self._alone &= not self._state.in_long_step(time.perf_counter())
+            elif arrived := self._transport.receive(math.inf):
+                with self._changed:
+                    self._hear(arrived)
+                    self._alone = self._state.expects_brief_work()
+                    self._changed.notify()
+                    self._encode_meanwhile()
+
+    def _hear(self, arrived: list[Delivery]) -> None:
+        now = time.perf_counter()
+        while arrived:
+            self._state.receive(arrived.pop(0)[1], now)
+
+    def _encode_meanwhile(self) -> None:
+        while step := self._state.encoding_meanwhile():
+            self._state.encoded(step, self._unlocked(self._jobs.encode, step), time.perf_counter())
+        self._report()
 
     def _compute(self) -> None:
         with self._changed:
             while True:
+                if self._alone and (
+                    self._between_steps or not self._state.is_brief(time.perf_counter())
+                ):
+                    self._hear(self._transport.receive(0))
+                    self._alone = False
+                    self._listener_needed.set()
                 if self._between_steps:
                     self._report()
                     self._unlocked(self._between_steps.popleft())
-                elif not self._take_step():
+                elif self._take_step():
+                    continue
+                elif self._alone:
+                    self._hear(self._unlocked(self._transport.receive, math.inf))
+                else:
                     self._changed.wait()
 
     def _take_step(self) -> bool:

@@ -7,7 +7,17 @@ from collections import deque
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-from linsep.runtime._messages import Answer, Failed, Failure, Order, Probe, Report, Stop, Task
+from linsep.runtime._messages import (
+    BRIEF,
+    Answer,
+    Failed,
+    Failure,
+    Order,
+    Probe,
+    Report,
+    Stop,
+    Task,
+)
 from linsep.runtime._shipping.sealed import INLINE_BYTES
 
 _SLOWEST_LINK = 20_000
@@ -79,13 +89,28 @@ class WorkerState:
         self._step: Step | None = None
         """What the computing thread is doing."""
         self._begun = 0.0
+        self._was_brief = False
         self._due: dict[Work, bool] = {}
         """The rounds to report on, and whether in answer to a probe."""
         self._sequence = 0
 
-    @property
-    def in_step(self) -> bool:
-        return self._step is not None
+    def expects_brief_work(self) -> bool:
+        """Return whether an order waits to be begun, after one that took next to no time."""
+        work = self._work
+        fresh = self._step is None and work.busy_since is None and not work.over
+        return fresh and self._was_brief and not (work.order.delay or work.order.per_dataset)
+
+    def is_brief(self, now: float) -> bool:
+        """Return whether the round is over, done, or so far has taken next to no time."""
+        work = self._work
+        if work.over:
+            return True
+        if work.order.delay or work.order.per_dataset or not self._was_brief:
+            return False
+        return not work.todo or now - work.received < BRIEF
+
+    def in_long_step(self, now: float) -> bool:
+        return self._step is not None and now - self._begun >= BRIEF
 
     def receive(self, message: Order | Stop | Probe, now: float) -> None:
         work = self._work
@@ -186,6 +211,8 @@ class WorkerState:
         if not self._work.over and self._busy() == self._work.ticket:
             self._end(self._work)
         self._work.over = True
+        if self._work.computing:
+            self._was_brief = sum(self._work.computing.values()) < BRIEF
         self._work = work
 
     def _end(self, work: Work) -> None:

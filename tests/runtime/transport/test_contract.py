@@ -109,6 +109,19 @@ def test_a_message_of_any_size_arrives_whole(form, size):
     assert take(form.end, 1) == [(1, content)]
 
 
+def test_large_arrays_that_are_kept_stay_as_they_came_while_more_follow(form):
+    sent = [np.random.default_rng(n).normal(size=30_000 * (1 + n % 7)) for n in range(24)]
+    kept = {}
+    for n, array in enumerate(sent):
+        form.end.send(1, ("echo", (n, array)))
+        ((_, (number, echoed)),) = take(form.end, 1)
+        np.testing.assert_array_equal(echoed, sent[number])
+        if n % 5 == 4:
+            kept[number] = echoed[5:].view(np.int64)[::2]
+    for number, view in kept.items():
+        np.testing.assert_array_equal(view, sent[number][5:].view(np.int64)[::2])
+
+
 def test_a_peer_can_speak_unasked_from_another_thread(form):
     for turn in range(3):
         form.end.send(0, ("later", turn))
