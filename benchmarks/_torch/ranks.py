@@ -15,6 +15,7 @@ from typing import Any
 
 import torch
 
+from linsep._torch.heap import keep_freed_memory
 from linsep.benchmarks._torch import perceptron
 from linsep.benchmarks._torch.perceptron import WORKERS
 
@@ -71,6 +72,7 @@ def started() -> Iterator[Ranks]:
 def _serve(rank: int, store: str, pipe: Connection, last_step: Any) -> None:
     os.environ["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
     torch.set_num_threads(1)
+    keep_freed_memory()  # As the pool's workers do.
     torch.distributed.init_process_group(
         "gloo", store, timedelta(seconds=_PATIENCE), world_size=WORKERS, rank=rank
     )

@@ -10,6 +10,7 @@ import torch
 from torch.utils._pytree import tree_map_only
 
 from linsep._torch import buffers
+from linsep._torch.heap import keep_freed_memory
 from linsep._torch.step import Step, trained
 from linsep.coding._errors import InputError
 from linsep.coding._message import Approximate
@@ -37,6 +38,7 @@ class ShardGradient:
         self._weights, self._bulk, self._device, self._code = weights, bulk, device, code
 
     def __call__(self, shard: Any, step: Step) -> Approximate:
+        keep_freed_memory()
         seed, round, k = running_call().seed
         weight = self._weights[k]
         model, loss, found = step.open(self._bulk)
