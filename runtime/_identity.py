@@ -1,9 +1,10 @@
-"""How an actor describes its process, and how the driver finds that process again."""
+"""How an actor describes its process, and how others find that process again."""
 
 from contextlib import suppress
 
 import psutil
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from linsep.runtime._messages import Identity
 
@@ -21,3 +22,21 @@ def find_process(identity: Identity) -> psutil.Process | None:
         if abs(process.create_time() - identity.created) < 1:  # It moves if the clock is set.
             return process
     return None
+
+
+def end_process(identity: Identity) -> None:
+    """Have an actor's process killed, on whichever node. An older Ray leaves a frozen one alive."""
+    if identity.node_id == ray.get_runtime_context().get_node_id():
+        _kill_here(identity)
+    else:
+        there = NodeAffinitySchedulingStrategy(identity.node_id, soft=False)
+        _kill_there.options(scheduling_strategy=there).remote(identity)
+
+
+def _kill_here(identity: Identity) -> None:
+    if process := find_process(identity):
+        with suppress(psutil.Error):
+            process.kill()
+
+
+_kill_there = ray.remote(num_cpus=0, max_retries=0)(_kill_here)

@@ -8,6 +8,7 @@ from typing import Any
 import ray
 from ray.exceptions import OutOfMemoryError, RayTaskError
 
+from linsep.runtime._identity import end_process
 from linsep.runtime._injection.nodes import NodeStrikers
 from linsep.runtime._master.state import MasterState
 from linsep.runtime._master.supervisor import Instruction
@@ -49,6 +50,7 @@ class WorkerProcesses:
         self._calls, self._server = calls, server
         self._transport: Transport = server or calls
         self._actors: dict[int, Any] = {}
+        self._identities: dict[int, Identity] = {}
         self._places: dict[int, str | None] = {}
         self._nodes: tuple[float, placement.Nodes] = -1.0, {}
 
@@ -64,7 +66,10 @@ class WorkerProcesses:
             call = self._actors[worker].unload.remote(job)
             self._then(worker, call, lambda _: supervisor.unloaded(worker))
         else:
+            stuck = self._identities.get(worker)
             self._kill(worker)
+            if stuck:
+                end_process(stuck)
             self.strikers.update()
 
     def kill_all(self) -> None:
@@ -85,7 +90,7 @@ class WorkerProcesses:
 
     def _started(self, worker: int, identity: Identity) -> None:
         actor = self._actors[worker]
-        self._places[worker] = identity.node_id
+        self._identities[worker], self._places[worker] = identity, identity.node_id
         self._calls.connect(worker, actor)
         self._then(worker, actor.watch.remote(), lambda _: None)
         self._state.supervisor.started(worker, identity)
@@ -98,6 +103,7 @@ class WorkerProcesses:
 
     def _kill(self, worker: int) -> None:
         self._transport.disconnect(worker)
+        self._identities.pop(worker, None)
         self._places.pop(worker, None)
         if actor := self._actors.pop(worker, None):
             ray.kill(actor)
