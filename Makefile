@@ -38,9 +38,10 @@ test-versions: test-oldest test-newest
 test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/pytest $(QUICK) $(POOL_TESTS) $(SMOKE_TESTS)
 
+# `make test` has the others on this Ray too, unless its environment is old.
 test-newest: $(CLUSTER)/.ready
 	$(INSTALL) --python $(CLUSTER)/bin/python --upgrade-package ray --editable '.[jobs]'
-	$(CLUSTER)/bin/pytest $(QUICK) $(POOL_TESTS)
+	$(CLUSTER)/bin/pytest $(QUICK) $(filter %pool.py %join.py,$(POOL_TESTS))
 
 test-cluster: $(CLUSTER)/.ready
 	$(CLUSTER)/bin/pytest -m cluster -rs tests/cluster $(addprefix tests/runtime/test_,join.py process.py)

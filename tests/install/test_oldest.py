@@ -1,6 +1,7 @@
 """`make test-oldest` runs where each dependency is the oldest that we allow."""
 
-from importlib.metadata import requires, version
+import sysconfig
+from importlib.metadata import distributions, requires
 
 import pytest
 from packaging.requirements import Requirement
@@ -22,7 +23,9 @@ def test_each_lower_bound_is_the_version_that_is_installed():
         and (not wanted.marker or any(wanted.marker.evaluate({"extra": e}) for e in EXTRAS))
     }
     assert {"click", "numpy", "ray", "pyarrow"} <= set(bounds)
-    assert {name: Version(version(name)) for name in bounds} == bounds
+    here = [sysconfig.get_path("purelib")]  # Ray puts its own copy of psutil first on the path.
+    installed = {name: next(iter(distributions(name=name, path=here))).version for name in bounds}
+    assert {name: Version(text) for name, text in installed.items()} == bounds
 
 
 @pytest.mark.parametrize("command", cli.list_commands(None))
