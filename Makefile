@@ -11,6 +11,7 @@ TORCH_BUILD ?= torch==2.13.0$(if $(filter Linux,$(shell uname)),+cpu)
 
 .PHONY: demo docs test test-slow test-versions test-oldest test-newest
 .PHONY: test-cluster test-install test-torch lint bench bench-adaptive bench-links bench-torch chaos
+.PHONY: bench-advice bench-simulate
 
 demo: $(READY)
 	$(BIN)/linsep demo
@@ -64,6 +65,12 @@ bench-links: $(CLUSTER)/.ready
 bench-torch: $(TORCH)/.ready
 	$(INSTALL) --python $(TORCH)/bin/python 'transformers>=5,<6'
 	$(TORCH)/bin/python -m linsep.benchmarks._torch $(PARTS)
+
+bench-advice: $(READY)
+	$(BIN)/python -m linsep.benchmarks._advice.validation
+
+bench-simulate: $(READY)
+	$(BIN)/python -m linsep.benchmarks._experiment.scaling
 
 chaos: $(READY)
 	$(BIN)/python -m linsep.benchmarks._chaos $(PARTS)

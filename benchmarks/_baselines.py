@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from linsep.coding import _schemes
 from linsep.coding._bounds import costs
 from linsep.coding._code import Code, Decoded, Reply
-from linsep.coding._errors import PlanError
+from linsep.coding._errors import InputError, PlanError
 from linsep.coding._fields import Array, Field
 from linsep.coding._planner import plan
 from linsep.coding._sizes import Sizes
@@ -101,7 +101,10 @@ def tuned(
 
 def bounds(code: Code) -> dict[str, str | None]:
     """Return the costs that theory gives for a generic demand at the sizes of `code`."""
-    found = vars(costs(code.datasets, code.workers, code.responders, len(code.demand), code.m))
+    try:
+        found = vars(costs(code.datasets, code.workers, code.responders, len(code.demand), code.m))
+    except InputError:  # A user's own code may have sizes that the theory does not cover.
+        return {}
     names = "converse", "optimal", "paper", "baseline"
     return {name: None if found[name] is None else str(found[name]) for name in names}
 

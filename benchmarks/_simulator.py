@@ -1,116 +1,155 @@
-"""Rounds on a virtual clock: the pool's own decisions and draws, without Ray or any overhead.
-
-`simulate` plays a code's rounds event by event. `threshold_times` gives the same times for a
-master that waits for a number of replies, for many rounds at once.
-"""
+"""The runtime's simulator, with a shortcut for the codes whose rounds are array arithmetic."""
 
 import math
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from linsep.benchmarks._baselines import Ignoring
+from linsep.benchmarks._waiting import Load, Pace, Played, Teams, back_to_back, draw_pace, play
 from linsep.coding._code import Code
 from linsep.runtime._injection.emulation import Emulation
-from linsep.runtime._injection.stragglers import Spec, Times, stragglers
+from linsep.runtime._injection.stragglers import Model, Spec, Times, stragglers
+from linsep.runtime._injection.stragglers.faults import FaultTerm
 from linsep.runtime._master.backups import Backups
-from linsep.runtime._simulation.timing import Simulator
+from linsep.runtime._master.round import CRASH
+from linsep.runtime._records import Attempt, Record
+from linsep.runtime._shipping.sealed import INLINE_BYTES
+from linsep.runtime._simulation import timing
+
+_STATES = np.array(["used", "unused", "late", "dead"], dtype=object)
+_DETAILS = np.array(["", "", "", CRASH.summary], dtype=object)
 
 
-class Pace(NamedTuple):
-    """How slow the workers are, in seconds: a column for each worker, a row for each round."""
+class Simulator:
+    """Blocks of rounds of one code, for messages of `length` symbols. The rest is as for a pool.
 
-    delay: Times
-    per_dataset: Times
-    per_message: Times
-    """On the worker's own link."""
-
-    def rows(self, start: int, stop: int) -> "Pace":
-        return Pace(*(times[start:stop] for times in self))
-
-    def first(self, workers: int) -> "Pace":
-        return Pace(*(times[:, :workers] for times in self))
-
-
-class Load(NamedTuple):
-    """What the workers' tasks ask of them, with an entry for each."""
-
-    datasets: Times
-    messages: Times
-    """The size of the reply, in whole messages."""
-
-
-def draw_pace(
-    rounds: range, workers: int, delay: Spec, emulation: Emulation, message_bytes: int, seed: int
-) -> Pace:
-    """Return what a pool with this seed draws in these rounds."""
-    per_dataset, per_message = emulation._sample(rounds, workers, seed)
-    per_message += message_bytes / emulation.worker_rates(workers)
-    return Pace(stragglers(delay)._sample(rounds, workers, seed), per_dataset, per_message)
-
-
-def simulate(
-    code: Code,
-    length: int,
-    rounds: int | range,
-    *,
-    delay: Spec = None,
-    emulation: Emulation | None = None,
-    backups: Backups | None = None,
-    seed: int = 0,
-    timeout: float = math.inf,
-) -> Times:
-    """Return the time of each round, for messages of `length` symbols; inf where it fails.
-
-    `rounds` is a count from round 0, or a range of consecutive rounds.
+    Workers are idle at the start of a block, where the clock of the faults reads `fault_clock`.
     """
-    numbers = range(rounds) if isinstance(rounds, int) else rounds
-    simulator = Simulator(
-        code, length, delay=delay, emulation=emulation, backups=backups, seed=seed, timeout=timeout
-    )
-    return np.array([record.seconds if record else math.inf for record in simulator.run(numbers)])
+
+    def __init__(
+        self,
+        code: Code,
+        length: int,
+        *,
+        delay: Spec = None,
+        emulation: Emulation | None = None,
+        backups: Backups | None = None,
+        seed: int = 0,
+        timeout: float = math.inf,
+        lasting: bool = False,
+    ) -> None:
+        self._delay, self._emulation = stragglers(delay), emulation or Emulation()
+        self._seed, self._timeout, self._lasting = seed, timeout, lasting
+        self._delay.check(code.workers)
+        self._emulation.check(code.workers)
+        self._new_events = partial(
+            timing.Simulator,
+            code,
+            length,
+            delay=self._delay,
+            emulation=emulation,
+            backups=backups,
+            seed=seed,
+            timeout=timeout,
+            lasting=lasting,
+        )
+        self._message_bytes = max(1, length * code.field.symbol_bytes)
+        self._shared = self._message_bytes / self._emulation.master_rate
+        self._teams = None
+        if type(code) in (Code, Ignoring) and not backups and not self._delay._has_faults:
+            self._bytes = np.array([code.payload_bytes(n, length) for n in range(code.workers)])
+            held = np.array([[len(datasets) for datasets in code.assignment]], dtype=float)
+            self._load = Load(held, self._bytes[None] / self._message_bytes)
+            self._teams = _teams(code, self._bytes, self._shared)
+
+    def times(self, rounds: range, fault_clock: float = 0.0) -> Times:
+        """Return the seconds of each round; inf where it fails."""
+        if not rounds:
+            return np.zeros(0)
+        if found := self._shortcut(rounds):
+            return found[1].seconds
+        records = self._events.run(rounds, fault_clock)
+        return np.array([record.seconds if record else math.inf for record in records])
+
+    def records(self, rounds: range, fault_clock: float = 0.0) -> list[Record | None]:
+        """Return the record of each round; None where it fails."""
+        if found := self._shortcut(rounds):
+            return self._records(rounds, *found)
+        return self._events.run(rounds, fault_clock)
+
+    @cached_property
+    def _events(self) -> timing.Simulator:
+        return self._new_events()
+
+    def _shortcut(self, rounds: range) -> tuple[Pace, Played] | None:
+        if self._teams is None:
+            return None
+        models = self._delay, self._emulation
+        pace = draw_pace(rounds, len(self._bytes), *models, self._message_bytes, self._seed)
+        if self._lasting:
+            each = back_to_back(pace, self._load, self._teams, self._shared)
+            played = Played(*map(np.concatenate, zip(*each, strict=True)))
+        else:
+            played = play(pace, self._load, self._teams, self._shared)
+        timed_out = np.isfinite(played.seconds) & (played.seconds > self._timeout)
+        return None if timed_out.any() else (pace, played)
+
+    def _records(self, rounds: range, pace: Pace, played: Played) -> list[Record | None]:
+        assert self._teams is not None
+        size, needed, fetched = self._teams
+        seconds, arrived = played.seconds[:, None], played.arrived
+        places = played.sent.reshape(len(rounds), -1, size).argsort(kind="stable").argsort()
+        used = (places < needed).reshape(arrived.shape)
+        heard = (used if fetched else arrived <= seconds) & np.isfinite(seconds)
+        states = np.select([used, heard, np.isfinite(pace.delay)], [0, 1, 2], 3)
+        workers, zeros = np.arange(len(self._bytes)), np.zeros(1)
+        columns: dict[str, Any] = dict.fromkeys(Attempt._fields, zeros) | {
+            "worker": workers,
+            "task": workers,
+            "state": _STATES[states],
+            "datasets": self._load.datasets.astype(int),
+            "replied": np.where(heard, arrived, None),
+            "injected_delay": pace.delay,
+            "injected_compute": pace.per_dataset * self._load.datasets,
+            "injected_send": pace.per_message * self._load.messages,
+            "injected_queue": np.subtract(arrived, played.sent, np.zeros(heard.shape), where=heard),
+            "bytes": self._bytes * heard,
+            "detail": _DETAILS[states],
+            "carried": np.minimum(played.carried, seconds),
+        }
+        tables = (np.broadcast_to(column, heard.shape).tolist() for column in columns.values())
+        orders = np.where(used, arrived, np.inf).argsort(axis=1, kind="stable")[:, : used[0].sum()]
+        received = columns["bytes"].sum(axis=1).tolist()
+        rows = rounds, played.seconds.tolist(), orders.tolist(), received, *tables
+        return [
+            Record(number, time, time, 0.0, tuple(order), nbytes, 0.0, _attempts(fields))
+            if time < math.inf
+            else None
+            for number, time, order, nbytes, *fields in zip(*rows, strict=True)
+        ]
 
 
-def team_times(pace: Pace, load: Load, team: int, m: int, shared: float = 0.0) -> Times:
-    """Return when the master has `m` replies from each `team` neighbours that hold any data."""
-    sending = pace.per_message * load.messages
-    arrivals = pace.delay + pace.per_dataset * load.datasets + sending
-    if shared:
-        order = arrivals.argsort(axis=1, kind="stable")
-        carrying = (load.messages * shared)[order]
-        carried = carrying.cumsum(axis=1)
-        began = np.take_along_axis(np.where(load.messages > 0, arrivals - sending, 0), order, 1)
-        through = carried + np.maximum.accumulate(began - carried + carrying, axis=1)
-        np.put_along_axis(through, order, through.copy(), 1)
-        arrivals = np.maximum(arrivals, through)
-    teams = arrivals.reshape(len(arrivals), -1, team)[:, load.datasets[::team] > 0]
-    times: Times = np.partition(teams, m - 1, axis=2)[:, :, m - 1].max(axis=1)
-    return times
+def only_faults(model: Model) -> Model:
+    """Return the stalls, throttles and kills of a model."""
+    return Model(term for term in model._terms if isinstance(term, FaultTerm))
 
 
-def threshold_times(pace: Pace, load: Load, responders: int, shared: float = 0.0) -> Times:
-    """Return when the master has `responders` replies in each round; inf if it never does.
+def _teams(code: Code, payloads: Any, shared: float) -> Teams | None:
+    """Return what the code waits for, if that is as many replies from each of some equal teams."""
+    anyone = [(range(code.workers), code.responders)]
+    quorums = anyone if isinstance(code, Ignoring) else code._design.quorums
+    size, needed = len(quorums[0][0]), quorums[0][1]
+    teams = [(list(range(n, n + size)), needed) for n in range(0, code.workers, size)]
+    if [(list(team), count) for team, count in quorums] != teams or not all(code.assignment):
+        return None
+    large = payloads >= INLINE_BYTES
+    # Which large replies are fetched, of several teams on one link, depends on earlier rounds.
+    if large.any() and needed < size and (not large.all() or (shared and len(teams) > 1)):
+        return None
+    return Teams(size, needed, bool(large.all()))
 
-    `shared` is the seconds that a whole message takes on the master's link.
-    """
-    sending = pace.per_message * load.messages
-    arrivals = pace.per_dataset * load.datasets
-    arrivals += pace.delay
-    arrivals += sending
-    if not shared:
-        arrivals.partition(responders - 1, axis=1)
-        return arrivals[:, responders - 1].copy()
-    # The link is through with the last reply once, for each earlier one, it has had time to
-    # carry that reply and all after it from the moment when that one began.
-    if not sending.any() and (load.messages == load.messages[0]).all():
-        arrivals.sort(axis=1)  # Replies differ only in their times, and this is far quicker.
-        queue = np.arange(responders, 0, -1) * (load.messages[0] * shared)
-        last: Times = (arrivals[:, :responders] + queue).max(axis=1)
-        return last
-    first = arrivals.argsort(axis=1)[:, :responders]
-    remaining = np.cumsum((load.messages * shared)[first[:, ::-1]], axis=1)[:, ::-1]
-    first += np.arange(0, arrivals.size, arrivals.shape[1])[:, None]
-    began = arrivals - sending
-    began[:, load.messages == 0] = 0
-    through = (began.take(first) + remaining).max(axis=1)
-    times: Times = np.maximum(arrivals.take(first[:, -1]), through)
-    return times
+
+def _attempts(fields: list[list[Any]]) -> tuple[Attempt, ...]:
+    return tuple(map(Attempt._make, zip(*fields, strict=True)))

@@ -49,26 +49,33 @@ def latency(seconds: ArrayLike) -> Latency:
     return Latency(times.size, times.size - finished.size, float(finished.mean()), *percentiles)
 
 
-def speed_up(baseline: ArrayLike, seconds: ArrayLike) -> SpeedUp | None:
-    """Compare two schemes whose round i ran under the same delays.
+def speed_up(
+    baseline: ArrayLike, seconds: ArrayLike, blocks: ArrayLike | None = None
+) -> SpeedUp | None:
+    """Compare two schemes whose round i ran under the same delays, in block `blocks[i]`.
 
     The interval is Student's, for the logarithm of the ratio, by the method of batch means.
     Working on differences within a round keeps the pairing, and batches several times longer
-    than the series' memory keep bursts from passing for independent evidence.
+    than the series' memory keep bursts from passing for independent evidence. Rounds that ran
+    back to back in a block depend on each other, so a batch is made of whole blocks.
     """
     from scipy.special import stdtrit
 
     pairs = np.array([baseline, seconds], dtype=float)
-    base, own = pairs[:, np.isfinite(pairs).all(axis=0)]
-    if not base.size:
+    finished = np.isfinite(pairs).all(axis=0)
+    base, own = pairs[:, finished]
+    if not own.sum() > 0 < base.sum():
         return None
     ratio = float(base.mean() / own.mean())
-    if base.size < _FEWEST_BATCHES:
+    numbers = np.arange(finished.size) if blocks is None else np.asarray(blocks)
+    _, firsts = np.unique(numbers[finished], return_index=True)
+    if base.size < _FEWEST_BATCHES or firsts.size < 2:
         return SpeedUp(ratio, None, None, base.size)
     influence = base / base.mean() - own / own.mean()
     count = int(base.size / (_MEMORIES_PER_BATCH * _memory(influence)))
-    count = min(max(count, _FEWEST_BATCHES), _MOST_BATCHES)
-    means = [batch.mean() for batch in np.array_split(influence, count)]
+    count = min(max(count, _FEWEST_BATCHES), _MOST_BATCHES, firsts.size)
+    starts = [batch[0] for batch in np.array_split(firsts, count)]
+    means = [batch.mean() for batch in np.split(influence, starts[1:])]
     spread = np.std(means, ddof=1) / math.sqrt(count)
     margin = math.exp(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * spread)
     return SpeedUp(ratio, ratio / margin, ratio * margin, base.size)

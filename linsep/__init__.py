@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from linsep._torch.pool import TorchPool
+    from linsep.benchmarks._experiment.python import simulate
     from linsep.coding._bounds import Costs, costs
     from linsep.coding._code import Code, Reply
     from linsep.coding._errors import (
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from linsep.runtime._worker.rng import rng
 
 _HOMES = {
+    "benchmarks._experiment.python": "simulate",
     "_torch.pool": "TorchPool",
     "coding._bounds": "Costs costs",
     "coding._code": "Code Reply",
@@ -57,7 +59,7 @@ __all__ = [
     "Diagnosis", "Emulation", "Fault", "FixedPoint", "InputError", "LinsepError", "LinsepWarning",
     "Loader", "PlanError", "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError",
     "RoundTimeoutError", "TorchPool", "WorkerDiagnosis", "WorkerStatus", "costs", "plan", "rng",
-    "stragglers",
+    "simulate", "stragglers",
 ]  # fmt: skip
 
 

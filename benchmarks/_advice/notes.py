@@ -1,44 +1,58 @@
 """What the reader should know before trusting a piece of advice."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from linsep.benchmarks._advice.estimate import Choice, best_repetition
-from linsep.benchmarks._advice.job import Job
-from linsep.benchmarks._simulator import Pace
+from linsep.benchmarks._advice import events
+from linsep.benchmarks._advice.choice import Choice
+from linsep.benchmarks._advice.scenario import Scenario
+from linsep.benchmarks._waiting import Pace
 from linsep.coding._schemes import aligned
 from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
 
 _SLIGHT_GAIN = 0.05
-_CLEAR_GAIN = 0.01
 _FEW_ROUNDS = 1000
+_FEW_FAULTS = 30
 _MANY_COPIES = 5
 
 
-def notes(job: Job, pace: Pace, choices: list[Choice], searched: bool) -> Iterator[str]:
-    """`choices` are best first."""
+def notes(
+    scenario: Scenario, pace: Pace, choices: list[Choice], searched: bool, schemes: Collection[str]
+) -> Iterator[str]:
+    """`choices` are best first, and `schemes` are those that were asked for."""
+    uncoded = next(choice for choice in choices if not choice.coded)
     if choices[0].coded:
-        yield from _on_the_code(job, choices[0], next(c for c in choices if not c.coded))
-    if not searched:
-        yield from _on_repetition(job, pace, choices[0])
-    else:
+        yield from _on_the_best(scenario, choices[0], uncoded)
+    if scenario.delay._has_faults:
+        yield from _on_faults(scenario, choices[0])
+    elif searched:
         yield (
-            f"The {job.workers * (job.workers + 1) // 2:,} choices were searched, not all tried; "
-            f"these are the {len(choices)} finalists, and a better one may exist."
+            f"The {math.comb(scenario.workers + 1, 2):,} codes were searched, not all tried; "
+            "these are the finalists, and a better one may exist."
         )
-    yield from _on_the_sample(job, len(pace.delay))
+    if not events.within_reach(scenario) and (left := [s for s in events.REACTING if s in schemes]):
+        yield (
+            f"These were left out: {', '.join(left)}. They are simulated for at most "
+            f"{events.MOST_WORKERS} workers, as is repetition, {events.MOST_DATASETS:,} datasets "
+            f"and {events.MOST_DEMANDS} demands."
+        )
+    if choices[0].rounds < uncoded.rounds:
+        yield f"The best choice was simulated on only the first {choices[0].rounds:,} rounds."
+    yield from _on_the_sample(scenario, uncoded.rounds)
+    if not scenario.lasting and choices[0].coded and pace.delay.any():
+        yield "Delays ended with their round, as in the textbook. Real ones last: add --lasting."
     if not pace.per_dataset.any():
         yield "With no compute time (--compute), redundant work counted as free."
-    if not pace.per_message.any() and not job.shared:
+    if not pace.per_message.any() and not scenario.shared:
         yield "With no send time (--send or a link rate), a higher m cannot pay."
-    if job.tail <= 2:
+    if scenario.tail <= 2:
         yield (
             "The tail is so heavy that choices with few spare workers have no finite "
-            + ("mean." if job.tail <= 1 else "variance; their means tend to be understated.")
+            + ("mean." if scenario.tail <= 1 else "variance; their means tend to be understated.")
         )
 
 
-def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
+def _on_the_best(scenario: Scenario, best: Choice, uncoded: Choice) -> Iterator[str]:
     if best.rank[0] == uncoded.rank[0] and math.isfinite(uncoded.mean):
         gain = uncoded.mean - best.mean
         margin = 2 * math.hypot(best.error, uncoded.error)
@@ -52,37 +66,36 @@ def _on_the_code(job: Job, best: Choice, uncoded: Choice) -> Iterator[str]:
                 yield f"These rounds put the gain only between about {low:.0%} and {high:.0%}."
     if best.held >= _MANY_COPIES * uncoded.held:
         yield (
-            f"A worker must store {best.held:,} of the {job.datasets:,} datasets, against "
+            f"A worker must store {best.held:,} of the {scenario.datasets:,} datasets, against "
             f"{uncoded.held:,} uncoded."
         )
-    sizes = job.sizes(best.responders, best.m)
-    if job.workers > MAX_WORKERS or job.datasets > MAX_DATASETS:
+    sizes = scenario.sizes(best.responders, best.m)
+    if scenario.workers > MAX_WORKERS or scenario.datasets > MAX_DATASETS:
         yield (
             f"linsep cannot build a code of this size: it plans for up to {MAX_WORKERS} workers "
             f"and {MAX_DATASETS:,} datasets."
         )
-    elif sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
+    elif best.scheme == "aligned" and sizes.window > 1 and (obstacle := aligned.obstacle(sizes)):
         yield f"`linsep plan` will build a costlier code than the one simulated, as {obstacle}."
 
 
-def _on_repetition(job: Job, pace: Pace, best: Choice) -> Iterator[str]:
-    """It is not among the choices, since it does not wait for a fixed number of replies."""
-    teams = best_repetition(job, pace)
-    if teams and teams.rank[0] <= best.rank[0] and teams.mean < (1 - _CLEAR_GAIN) * best.mean:
-        yield (
-            f"Repetition is faster still, at {teams.mean:.4g} s: use --scheme repetition "
-            f"--responders {teams.responders} -m {teams.m}."
-        )
+def _on_faults(scenario: Scenario, best: Choice) -> Iterator[str]:
+    yield "Under stalls, throttles and kills, only a few choices of each scheme are tried."
+    if math.isfinite(seconds := best.mean * best.rounds):
+        faults = scenario.delay.faults(scenario.workers)
+        random = any(faults[n].stalls or faults[n].kills for n in range(scenario.workers))
+        if random and sum(f.kind != "throttle" for f in faults.between(0, seconds)) < _FEW_FAULTS:
+            yield "Few stalls or kills fall in these rounds, so means are rough. Raise --rounds."
 
 
-def _on_the_sample(job: Job, rounds: int) -> Iterator[str]:
+def _on_the_sample(scenario: Scenario, rounds: int) -> Iterator[str]:
     kind = "simulated"
-    if recording := job.recording:
+    if recording := scenario.recording:
         yield from recording.notes
-        if recording.workers != job.workers:
+        if recording.workers != scenario.workers:
             yield (
-                f"In each round, each of the {job.workers:,} workers took the time of a random one "
-                f"of the {recording.workers:,} recorded."
+                f"In each round, each of the {scenario.workers:,} workers took the time of a "
+                f"random one of the {recording.workers:,} recorded."
             )
         if rounds < recording.rounds:
             yield f"Only the first {rounds:,} of {recording.rounds:,} recorded rounds were used."

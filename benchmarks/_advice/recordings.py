@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linsep.benchmarks._simulator import Pace
+from linsep.benchmarks._waiting import Pace
 from linsep.coding._errors import InputError
 
 
@@ -21,6 +21,9 @@ class Recording:
     demands: int = 1
     message_bytes: int | None = None
     master_rate: float | str | None = None
+    lasting: bool = False
+    faults: str | None = None
+    """A model of the stalls, throttles and kills that it met. `pace` leaves them out."""
 
     @property
     def rounds(self) -> int:
@@ -32,15 +35,28 @@ class Recording:
 
 
 def from_trace(path: Path, meaning: str | None = None) -> Recording:
-    """Read a trace whose seconds mean "compute" or "delay". Only a run's own defaults to delay."""
-    from linsep._files import read_trace
+    """Read a trace whose seconds mean "compute" or "delay".
+
+    By default a pool's own says which is which, a run's is of delays, and any other of compute.
+    """
+    from linsep._files.trace import read_whole_trace
     from linsep.benchmarks._experiment.folder import MANIFEST
 
     path = path / "trace.csv" if path.is_dir() else path
-    seconds = read_trace(path)
+    trace = read_whole_trace(path)
+    seconds = trace.completed()
     nothing = np.zeros_like(seconds)
     of_a_run = path.name.startswith("trace") and (path.parent / MANIFEST).is_file()
     notes = []
+    if bounds := int(trace.at_least.sum()):
+        notes.append(
+            f'{bounds:,} of the trace\'s {seconds.size:,} times are known only as "at least". '
+            "The worker's usual time stood in where that is longer; they may be understated."
+        )
+    if trace.job_datasets and meaning is None:
+        notes.append("The pool's measured times were split into delays and time per dataset.")
+        pace = Pace(*trace.split(), nothing)
+        return Recording(pace, tuple(notes), trace.job_datasets, lasting=True)
     if of_a_run:
         if not seconds.any():
             raise InputError(

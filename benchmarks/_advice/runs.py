@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from linsep.benchmarks._advice.recordings import Recording
 from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, RunFolder
 from linsep.benchmarks._report.text import printable, settings
-from linsep.benchmarks._simulator import Pace
+from linsep.benchmarks._waiting import Pace
 from linsep.coding._errors import InputError
 from linsep.runtime._injection.stragglers import Times
 
 _CELLS_NAMED = 8
+_REACTING = ("adaptive", "partial")
 
 
 def from_run(path: Path, cell: int | None = None) -> Recording:
@@ -23,12 +24,20 @@ def from_run(path: Path, cell: int | None = None) -> Recording:
     cell = _pick(folder.manifest.cells, cell)
     info = folder.manifest.cells[cell]
     own = (row for row in folder.attempts() if row.cell == cell and row.worker == row.task)
-    rounds = _fullest(own, info)
+    struck = _struck(folder, cell)
+    # A scheme that decides round by round gives a worker no one task to take apart.
+    reacting = {scheme.label for scheme in info.schemes if scheme.scheme in _REACTING}
+    rounds = _fullest((row for row in own if row.scheme not in reacting), info, struck)
     if not rounds:
-        raise InputError(f"--run must hold a finished round; {path} has none in cell {cell}")
+        raise InputError(
+            f"--run must hold a finished round of uncoded or a fixed code; "
+            f"{path} has none in cell {cell}"
+        )
     pace, unheard = _take_apart(np.array(rounds))
 
-    notes = ["The run's measured time for Ray and the real network counts as a fixed delay."]
+    notes = ["The run's measured time for the real network counts as a fixed delay."]
+    if info.simulated:
+        notes = ["The run was simulated, so its times have no overhead in them."]
     if unheard:
         notes.append(
             f"{unheard:,} of the run's attempts were never waited for, so their real slowness may "
@@ -37,9 +46,22 @@ def from_run(path: Path, cell: int | None = None) -> Recording:
     if len(rounds) < info.rounds:
         notes.append(f"Only {len(rounds):,} of the run's {info.rounds:,} rounds finished.")
     master_rate = info.emulation.get("master_rate")
-    return Recording(
-        pace, tuple(notes), info.datasets, info.demands, info.message_bytes, master_rate
-    )
+    sizes = info.datasets, info.demands, info.message_bytes
+    return Recording(pace, tuple(notes), *sizes, master_rate, info.lasting, info.faults)
+
+
+def _struck(folder: RunFolder, cell: int) -> set[tuple[object, ...]]:
+    """A killed worker counts as struck until the end of the round in which it next replies."""
+    faults = [span for span in folder.spans() if span.cell == cell and not span.datasets]
+    struck: set[tuple[object, ...]] = {span[1:4] for span in faults}
+    kills, down = {span[1:4] for span in faults if span.kind == "kill"}, set()
+    for row in folder.attempts() if kills else ():
+        if row.cell == cell and (row[1:4] in kills or (row.scheme, row.worker) in down):
+            struck.add(row[1:4])
+            down.add((row.scheme, row.worker))
+            if _heard(row) and row[1:4] not in kills:
+                down.remove((row.scheme, row.worker))
+    return struck
 
 
 def _pick(cells: list[CellInfo], cell: int | None) -> int:
@@ -55,8 +77,13 @@ def _pick(cells: list[CellInfo], cell: int | None) -> int:
     return cell
 
 
-def _fullest(attempts: Iterable[AttemptRow], info: CellInfo) -> list[Times]:
-    """Return, for each round in order, `_numbers` of every worker under one of the schemes."""
+def _fullest(
+    attempts: Iterable[AttemptRow], info: CellInfo, struck: Container[tuple[object, ...]]
+) -> list[Times]:
+    """Return, for each round in order, `_numbers` of every worker under one of the schemes.
+
+    `struck` has the scheme, round and worker of each attempt that met a fault.
+    """
     best: dict[int, tuple[int, Times]] = {}
     replies: dict[tuple[str, int], float] = {}
     schemes: dict[int, str] = {}
@@ -65,7 +92,8 @@ def _fullest(attempts: Iterable[AttemptRow], info: CellInfo) -> list[Times]:
         heard = [row for row in rows if _heard(row)]
         replies |= {(scheme, row.worker): row.bytes / max(1, info.message_bytes) for row in heard}
         if len(rows) == info.workers and (number not in best or len(heard) > best[number][0]):
-            best[number] = len(heard), np.array([_numbers(row) for row in rows])
+            numbers = [_numbers(row, row[1:4] in struck) for row in rows]
+            best[number] = len(heard), np.array(numbers)
             schemes[number] = scheme
     # A late attempt has no size, but the same task has the same one in other rounds.
     sizes = {
@@ -79,13 +107,14 @@ def _heard(row: AttemptRow) -> bool:
     return row.state in ("used", "unused") and row.replied is not None
 
 
-def _numbers(row: AttemptRow) -> tuple[float, ...]:
-    """NaN stands for what was not measured."""
+def _numbers(row: AttemptRow, struck: bool) -> tuple[float, ...]:
+    """NaN stands for what was not measured, or only together with a fault."""
     arrival = working = math.nan
-    if row.replied is not None and _heard(row):
+    if row.replied is not None and _heard(row) and not struck:
         arrival, working = row.replied - row.injected_queue, row.computing + row.encoding
-    delay = math.inf if row.state in ("dead", "failed") else row.injected_delay
-    return row.datasets, delay, row.injected_compute, row.injected_send, working, arrival
+    delay = math.inf if row.state in ("dead", "failed") and not struck else row.injected_delay
+    injected = delay, row.injected_compute, row.injected_send
+    return row.datasets, *injected, working, arrival, math.inf if struck else row.carried
 
 
 def _take_apart(numbers: Times) -> tuple[Pace, int]:
@@ -93,10 +122,10 @@ def _take_apart(numbers: Times) -> tuple[Pace, int]:
 
     Also return how many attempts were still under way when their round ended.
     """
-    held, delay, compute, send, working, arrival, sent = np.moveaxis(numbers, -1, 0)
+    held, delay, compute, send, working, arrival, carried, sent = np.moveaxis(numbers, -1, 0)
     unheard = np.isnan(arrival)
     working = _fill(_per(working, held))
-    explained = delay + compute + send + working * held
+    explained = carried + delay + compute + send + working * held
     # Of a late worker it is known only that it took longer than all who were heard.
     at_least = np.where(unheard, np.fmax.reduce(arrival, axis=1, keepdims=True) - explained, 0.0)
     overhead = np.fmax(_fill(arrival - explained), np.fmax(at_least, 0.0))
@@ -105,7 +134,7 @@ def _take_apart(numbers: Times) -> tuple[Pace, int]:
         working + _fill(_per(compute, held)),
         _fill(_per(send, _fill(sent, default=1.0))),
     )
-    return pace, int(np.count_nonzero(unheard & np.isfinite(delay)))
+    return pace, int(np.count_nonzero(unheard & np.isfinite(explained)))
 
 
 def _per(seconds: Times, amount: Times) -> Times:

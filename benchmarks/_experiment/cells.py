@@ -2,10 +2,8 @@
 
 import functools
 import math
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from pydantic import BaseModel
 from linsep.benchmarks._baselines import Contender, bounds, contender, repetition_responders, tuned
 from linsep.benchmarks._experiment.file import Experiment, Table
 from linsep.benchmarks._experiment.folder import CellInfo, Manifest, SchemeInfo
+from linsep.benchmarks._experiment.references import References, is_reference
 from linsep.benchmarks._experiment.settings import (
     FORMAT_VERSION,
     CellSettings,
@@ -21,18 +20,23 @@ from linsep.benchmarks._experiment.settings import (
     SchemeSettings,
     validate,
 )
-from linsep.benchmarks._simulator import draw_pace, simulate
+from linsep.benchmarks._simulator import Simulator, only_faults
+from linsep.benchmarks._waiting import draw_pace
 from linsep.benchmarks._workloads import WORKLOADS, Workload
+from linsep.coding._code import Code
 from linsep.coding._errors import ComputeError, InputError, PlanError, suggestion
 from linsep.coding._fields import Field, resolve_field
 from linsep.runtime._driver.arguments import duration
 from linsep.runtime._injection.emulation import Emulation
-from linsep.runtime._injection.stragglers import Model, Times, read_model
+from linsep.runtime._injection.stragglers import Model, Times
+from linsep.runtime._master.backups import Backups
 
 MOST_TOTAL_ROUNDS = 1_000_000
 MOST_TOTAL_ATTEMPTS = 20_000_000
 _DEFAULT_WORKLOAD = "synthetic"
-_TUNING_ATTEMPTS = 600
+_MOST_KEPT_BYTES = 2 * 10**9
+_SECONDS_BETWEEN_BLOCKS = 1000.0
+_TUNING_ATTEMPTS = 600, 4800
 _MOST_TUNED = 64
 """With more workers than this, trying rules for backups would take too long."""
 
@@ -47,31 +51,65 @@ class Cell:
     emulation: Emulation
     timeout: float
     workload: Callable[[], Workload]
-    contenders: dict[str, Contender]
-    """The schemes that could be planned, by label."""
+    codes: dict[str, Code]
+    """Of the schemes that could be planned, by label."""
 
-    def simulate(self, entrant: Contender, rounds: range, seed: int | None = None) -> Times:
-        """Return the times that these rounds would take with no overhead; inf where they fail."""
-        return simulate(
+    @property
+    def contenders(self) -> dict[str, Contender]:
+        """The same, with the rules for backups that `info` holds now."""
+        rules: dict[str, Any] = {scheme.label: scheme.backups for scheme in self.info.schemes}
+        return {
+            label: Contender(code, _backups(**rules[label]) if rules[label] else None)
+            for label, code in self.codes.items()
+        }
+
+    def delays(self) -> Iterator[list[float]]:
+        """Yield each round's injected delays."""
+        info = self.info
+        return (self.delay.draw(n, info.workers, info.seed).tolist() for n in range(info.rounds))
+
+    def fault_clock(self, block: int) -> float:
+        """Return where in the schedule of faults a block begins, which is so for every scheme."""
+        return block * _SECONDS_BETWEEN_BLOCKS
+
+    def simulator(self, entrant: Contender, seed: int | None = None) -> Simulator:
+        return Simulator(
             entrant.code,
             self.info.message_length,
-            rounds,
             delay=self.delay,
             emulation=self.emulation,
             backups=entrant.backups,
             seed=self.info.seed if seed is None else seed,
             timeout=self.timeout,
+            lasting=self.info.lasting,
         )
 
+    def simulate(self, entrant: Contender, rounds: int | None = None) -> Times:
+        """Return the times of the first rounds, or of all, with no overhead; inf if one fails."""
+        simulator, rounds = self.simulator(entrant), rounds or self.info.rounds
+        blocks = self.info.turns() if self.info.blocks else [range(self.info.rounds)]
+        parts = [
+            simulator.times(range(block.start, min(block.stop, rounds)), self.fault_clock(number))
+            for number, block in enumerate(blocks)
+            if block.start < rounds
+        ]
+        return np.concatenate(parts)
 
-def prepare(experiment: Experiment) -> tuple[Manifest, list[Cell]]:
+
+def prepare(
+    experiment: Experiment, *, simulated: bool = False, objects: Mapping[str, Any] | None = None
+) -> tuple[Manifest, list[Cell]]:
+    """`objects` are schemes and models that were given in Python, by their references."""
+    references = References(experiment.base, objects or {})
     points = [(point, validate(CellSettings, keys)) for point, keys in experiment.cells()]
     _check_size([settings for _, settings in points])
-    cells = [_cell(experiment, point, settings) for point, settings in points]
-    problems = [_plan(cell) for cell in cells]
+    cells = [_cell(references, point, settings, simulated) for point, settings in points]
+    problems = [_plan(cell, references) for cell in cells]
     # In a sweep, some combinations may break a rule. If all do, it is a mistake in the file.
     if problems[0] and all(problems):
         raise problems[0]
+    for cell in () if simulated else cells:
+        _check_memory(cell)
     manifest = Manifest(
         title=experiment.title,
         description=experiment.description,
@@ -94,12 +132,23 @@ def _check_size(cells: list[CellSettings]) -> None:
             )
 
 
-def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
+def _check_memory(cell: Cell) -> None:
+    """A block's values are kept until it has ended, since checking them would take time."""
+    info = cell.info
+    kept = math.ceil(len(info.turns()[-1]) / cell.settings.check_every)
+    if kept > 1 and (size := kept * info.demands * info.message_bytes) > _MOST_KEPT_BYTES:
+        raise InputError(
+            "the values that a block keeps for checking must fit in "
+            f"{_MOST_KEPT_BYTES / 1e9:g} GB; got {size / 1e9:.3g} GB. Raise check_every or blocks"
+        )
+
+
+def _cell(references: References, point: Table, settings: CellSettings, simulated: bool) -> Cell:
     """Read what can be read without building the workload."""
-    delay = _model(settings.stragglers, "stragglers", experiment.base)
+    delay = references.model(settings.stragglers, "stragglers")
     arguments = validate(EmulationSettings, settings.emulation, "emulation.").model_dump()
     for key in {"compute", "send"} & settings.emulation.keys():
-        arguments[key] = _model(arguments[key], f"emulation.{key}", experiment.base)
+        arguments[key] = references.model(arguments[key], f"emulation.{key}")
     emulation = Emulation(**arguments)
     delay.check(settings.workers)
     emulation.check(settings.workers)
@@ -108,6 +157,7 @@ def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
     _check_owner(keys, name)
     job = validate(WORKLOADS[name], keys, "workload.")
     field, datasets = resolve_field(settings.field), settings.datasets or settings.workers
+    faults = str(only_faults(delay)) if delay._has_faults else None
     info = CellInfo(
         sweep=point,
         workers=settings.workers,
@@ -119,18 +169,19 @@ def _cell(experiment: Experiment, point: Table, settings: CellSettings) -> Cell:
         stragglers=str(delay),
         emulation=settings.emulation,
         workload=name,
+        simulated=simulated,
+        lasting=settings.lasting,
+        faults=faults,
+        blocks=min(settings.blocks, settings.rounds) if settings.lasting or faults else None,
     )
-    build = functools.partial(job.build, datasets, field, settings.seed, experiment.base)
+    build = functools.partial(job.build, datasets, field, settings.seed, references.base)
     _schemes(settings)
     timeout = duration(math.inf if settings.timeout == "inf" else settings.timeout, "timeout")
     return Cell(info, settings, delay, emulation, timeout, build, {})
 
 
-def _model(spec: str | float, key: str, base: Path) -> Model:
-    """A file may leave the path of its trace to whoever runs it."""
-    if re.match(r"(?i)trace\s*:(?!.*file)", str(spec)):
-        raise InputError(f"{key} replays a trace, so name its file: --set {key}.file=PATH")
-    return read_model(spec, key, base=base)
+def _backups(copies: float, **rule: float) -> Backups:
+    return Backups(int(copies), **rule)
 
 
 def _workload_name(table: Table) -> str:
@@ -158,7 +209,7 @@ def _schemes(settings: CellSettings) -> list[SchemeSettings]:
     return schemes
 
 
-def _plan(cell: Cell) -> Exception | None:
+def _plan(cell: Cell, references: References) -> Exception | None:
     """Build the workload and plan its schemes. Return what, if anything, the user got wrong."""
     info, settings = cell.info, cell.settings
     field = resolve_field(settings.field)
@@ -181,14 +232,14 @@ def _plan(cell: Cell) -> Exception | None:
     )
     sums = (np.abs(first.astype(float)), *pace)
     info.fingerprint = [float(values[np.isfinite(values)].sum()) for values in sums]
-    errors = [_enter(cell, scheme, workload, field) for scheme in _schemes(settings)]
+    errors = [_enter(cell, each, workload, field, references) for each in _schemes(settings)]
     # That no code of some kind exists is a finding, as long as there is something else to run.
-    mistakes = (e for e in errors if e and not (isinstance(e, PlanError) and cell.contenders))
+    mistakes = (e for e in errors if e and not (isinstance(e, PlanError) and cell.codes))
     return next(mistakes, None)
 
 
 def _enter(
-    cell: Cell, entry: SchemeSettings, workload: Workload, field: Field
+    cell: Cell, entry: SchemeSettings, workload: Workload, field: Field, references: References
 ) -> InputError | None:
     settings = cell.settings
     responders = entry.responders or settings.responders or settings.workers
@@ -197,24 +248,27 @@ def _enter(
         responders = repetition_responders(settings.workers, responders, m)
     info = SchemeInfo(label=entry.label, scheme=entry.scheme, responders=responders, m=m)
     cell.info.schemes.append(info)
-    sizes = settings.workers, responders, m
+    sizes = {"workers": settings.workers, "responders": responders, "m": m, "seed": settings.seed}
     try:
-        code, backups = contender(
-            entry.scheme, workload.demand, *sizes, field=field, seed=settings.seed
-        )
+        if is_reference(entry.scheme):
+            code, backups = references.code(entry.scheme, workload.demand, field, **sizes), None
+            info.fingerprint = code._fingerprint
+        else:
+            code, backups = contender(entry.scheme, workload.demand, field=field, **sizes)
     except InputError as error:
         info.skipped = str(error)
         return error
     if backups:
         # Another seed, so that the rule is not fitted to the very delays that it will meet.
-        trials = range(_TUNING_ATTEMPTS // code.workers if code.workers <= _MOST_TUNED else 0)
+        fewest, most = (attempts // code.workers for attempts in _TUNING_ATTEMPTS)
+        trials = range(min(max(settings.rounds, fewest), most) * (code.workers <= _MOST_TUNED))
         backups = tuned(
             backups,
-            lambda rule: cell.simulate(Contender(code, rule), trials, settings.seed + 1),
+            lambda rule: cell.simulator(Contender(code, rule), settings.seed + 1).times(trials),
             entry.quantile,
             entry.multiplier,
         )
-    cell.contenders[entry.label] = Contender(code, backups)
+    cell.codes[entry.label] = code
     info.built, info.responders, info.m = code.scheme, code.responders, code.m
     info.exact, info.cost = entry.scheme != "ignore", str(code.cost)
     info.bounds = bounds(code) if info.exact else {}

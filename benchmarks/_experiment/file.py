@@ -1,16 +1,18 @@
 """Reads an experiment file, applies overrides, and spreads its sweep into cells."""
 
+import bisect
 import copy
 import itertools
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from linsep._files import read_text
+from linsep.benchmarks._experiment.references import is_reference, split_references
 from linsep.benchmarks._experiment.settings import (
     FORMAT_VERSION,
     EmulationSettings,
@@ -24,7 +26,7 @@ MOST_CELLS = 1_000
 
 SHIPPED = Path(__file__).parents[1] / "experiments"
 _SPECS = (("stragglers",), ("emulation", "compute"), ("emulation", "send"))
-_NEXT_MODEL = r"(?i),(?=\s*(?:[a-z][a-z_-]+\s*:|none\s*(?:,|$)))"
+_NEXT_MODEL = r"(?i),(?=\s*(?:[a-z][a-z_-]+\s*:|[^,=]+\.py\s*:|none\s*(?:,|$)))"
 """A comma between two models, as opposed to one between the keys of a model."""
 _HINTS = (
     (r"\\", "write a path with / in place of \\"),
@@ -62,20 +64,25 @@ def shipped() -> dict[str, Path]:
 
 def read_experiment(source: str, overrides: Sequence[str] = ()) -> Experiment:
     """Read a file, or the shipped experiment of that name. Each override is `key=value`."""
-    path = _find(source)
-    table = _parse(path)
-    if str(version := table.get("format_version", FORMAT_VERSION)).strip() != str(FORMAT_VERSION):
+    return build_experiment(source, map(_parse_override, overrides))
+
+
+def build_experiment(source: str | None, overrides: Iterable[tuple[str, Any]]) -> Experiment:
+    """Read `source`, if there is one, and then set these dotted keys."""
+    path = SHIPPED / "experiment" if source is None else _find(source)
+    table = {} if source is None else _parse(path)
+    version = table.get("format_version", FORMAT_VERSION)
+    if str(version).strip() not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"format_version must be {FORMAT_VERSION} for this linsep; got {version!r}"
+            f"format_version must be from 1 to {FORMAT_VERSION} for this linsep; got {version!r}"
         )
     _assign(table, "schemes", table.get("schemes", ["uncoded", "auto"]))
     for name in "emulation", "workload":
         _assign(table, name, table.get(name, {}))
     sweep = dict(_flatten(validate(FileSettings, {"sweep": table.pop("sweep", {})}).sweep))
-    for override in overrides:
-        key, value = _parse_override(override)
+    for key, value in overrides:
         if key.startswith("sweep."):
-            sweep[key.removeprefix("sweep.")] = value
+            sweep.update(_flatten({key.removeprefix("sweep."): value}))
         else:
             sweep = {swept: v for swept, v in sweep.items() if not _within(swept, key)}
             _assign(table, key, value)
@@ -106,12 +113,11 @@ def _parse(path: Path) -> Table:
     if not text.strip():
         raise InputError(f"{path} is empty; `linsep bench --list` names files to start from")
     try:
-        table: Table = _tidy(tomllib.loads(text))
+        table: Table = tidy(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be an experiment") from None
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        line = _failing_line(text, error)
         hint = next((f"; {hint}" for sign, hint in _HINTS if re.search(sign, line)), "")
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
     except ValueError as error:
@@ -119,14 +125,29 @@ def _parse(path: Path) -> Table:
     return table
 
 
+def _failing_line(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Return the line with which the text begins to fail so. Before 3.14 the error lacks it."""
+    lines = text.split("\n")
+
+    def fails_so(last: int) -> bool:
+        try:
+            tomllib.loads("\n".join(lines[: last + 1]) + "\n")
+        except tomllib.TOMLDecodeError as other:
+            return other.args == error.args
+        return False
+
+    return [*lines, ""][bisect.bisect_left(range(len(lines)), True, key=fails_so)]
+
+
 def _plain(key: str) -> str:
     """Forgive a key its letter case, and spaces or hyphens in place of underscores."""
     return ".".join(re.sub(r"[\s_-]+", "_", part.strip().lower()) for part in key.split("."))
 
 
-def _tidy(value: Any) -> Any:
+def tidy(value: Any) -> Any:
+    """Return `value` with plain keys, and with text for numbers that are not finite."""
     if isinstance(value, list):
-        return [_tidy(item) for item in value]
+        return [tidy(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # JSON, in which a run keeps its settings, has no infinity.
     if not isinstance(value, dict):
@@ -135,7 +156,7 @@ def _tidy(value: Any) -> Any:
     for key, item in value.items():
         if _plain(key) in table:
             raise InputError(f"the key {_plain(key)!r} must be given once; got {key!r} as well")
-        table[_plain(key)] = _tidy(item)
+        table[_plain(key)] = tidy(item)
     return table
 
 
@@ -164,7 +185,8 @@ def _parse_override(override: str) -> tuple[str, Any]:
     value = _literal(text)
     if key == "schemes" or key.startswith("sweep."):
         if isinstance(value, str):
-            items = re.split(_NEXT_MODEL if ":" in text else ",", _unbracketed(text))
+            models = ":" in text and "=" in text
+            items = re.split(_NEXT_MODEL if models else ",", _unbracketed(text))
             value = [_literal(item.strip()) for item in items]
         return key, value if isinstance(value, list) else [value]
     return key, value
@@ -176,7 +198,7 @@ def _unbracketed(text: str) -> str:
 
 def _literal(text: str) -> Any:
     try:
-        return _tidy(tomllib.loads(f"value = {text}")["value"])
+        return tidy(tomllib.loads(f"value = {text}")["value"])
     except InputError:
         raise
     except (ValueError, RecursionError):
@@ -203,7 +225,8 @@ def _assign(table: Table, key: str, value: Any) -> None:
         if len(path) > len(spec) and path[: len(spec)] == spec:
             holder, name = _holder(table, spec), ".".join(spec)
             inner = ".".join(path[len(spec) :])
-            holder[spec[-1]] = with_value(holder.get(spec[-1], "none"), inner, value, name)
+            built_in, references = split_references(holder.get(spec[-1], "none"))
+            holder[spec[-1]] = "+".join([with_value(built_in, inner, value, name), *references])
             return
     if key == "schemes":
         entries = value if isinstance(value, list) else [value]
@@ -242,4 +265,6 @@ def _entry(entry: Any) -> Table:
     """A scheme is a name or a table, and its label is its name and keys unless it has one."""
     table = entry if isinstance(entry, dict) else {"scheme": entry}
     keys = [f"{key}={value}" for key, value in table.items() if key != "scheme"]
-    return {"label": " ".join([str(table.get("scheme")).strip().lower(), *keys]), **table}
+    name = str(table.get("scheme")).strip()
+    name = name.rpartition(":")[2].strip() if is_reference(name) else name.lower()
+    return {"label": " ".join([name, *keys]), **table}

@@ -3,23 +3,27 @@
 The classes here are the stored format. A folder of any earlier version must still open.
 """
 
+import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
 from linsep.benchmarks._experiment import tables
+from linsep.benchmarks._experiment.tables import Key
 from linsep.coding._errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added columns, keys and `spans.csv`. A folder keeps its version when it is resumed."""
 
 MANIFEST = "run.json"
 SETTINGS = "experiment.toml"
 ROUNDS = "rounds.csv"
 WARMUP = "warmup.csv"
 ATTEMPTS = "attempts.csv"
+SPANS = "spans.csv"
 SUMMARY = "summary.json"
 TIMELINE = "trace.json"
 REPORT = "report.html"
@@ -47,12 +51,23 @@ class RoundRow(NamedTuple):
     decoding: float | None = None
     bytes: int = 0
     computed: int = 0
-    """Messages that the workers were asked to compute."""
+    """Messages that the workers were asked to compute or, where calls are recorded, began."""
     error: float | None = None
     """Relative distance from the direct computation, in rounds that were checked."""
     loss: float | None = None
     """Of the model after this round's update."""
     detail: str = ""
+    block: int | None = None
+    """Which stretch of rounds back to back it is in. None if schemes took turns round by round."""
+    began: float = 0.0
+    """From the start of its block."""
+    finish: str = ""
+    """`linsep.Record.finish`."""
+
+    @property
+    def reacted(self) -> bool:
+        """Whether its scheme decided in mid-round who computes or sends what."""
+        return self.finish not in ("", "fixed")
 
 
 class AttemptRow(NamedTuple):
@@ -75,6 +90,40 @@ class AttemptRow(NamedTuple):
     encoding: float
     bytes: int
     detail: str
+    carried: float = 0.0
+
+
+class SpanRow(NamedTuple):
+    """Something that held for a worker in a round, on the clock of that round's attempts."""
+
+    cell: int
+    scheme: str
+    round: int
+    worker: int
+    kind: str
+    """stall, throttle or kill: an injected fault. own or helping: calls in a row, which only
+    schemes that react in mid-round record."""
+    start: float
+    end: float | None
+    """None for calls that outlasted the round."""
+    datasets: str = ""
+    """Those of the calls, with spaces between."""
+    used: int | None = None
+    """1 if their messages went into the result, and else 0."""
+
+
+TABLES: dict[str, type[RoundRow | AttemptRow | SpanRow]] = {
+    ROUNDS: RoundRow,
+    WARMUP: RoundRow,
+    ATTEMPTS: AttemptRow,
+    SPANS: SpanRow,
+}
+_WIDTHS_IN_VERSION_1 = {ROUNDS: 13, WARMUP: 13, ATTEMPTS: 17, SPANS: 0}
+
+
+def width(table: str, version: int) -> int:
+    """Return how many of a table's columns this version has. With 0, it lacks the table."""
+    return _WIDTHS_IN_VERSION_1[table] if version == 1 else len(TABLES[table]._fields)
 
 
 class SchemeInfo(BaseModel):
@@ -95,6 +144,13 @@ class SchemeInfo(BaseModel):
     stored: int = 0
     """Datasets on all workers together."""
     backups: dict[str, float] | None = None
+    fingerprint: int | None = None
+    """Of a code from the user's own function, which tells when that has changed."""
+
+    @property
+    def own(self) -> bool:
+        """Whether it is the user's own, from `file.py:name`."""
+        return ":" in self.scheme
 
 
 class CellInfo(BaseModel):
@@ -111,6 +167,14 @@ class CellInfo(BaseModel):
     emulation: dict[str, Any]
     """The arguments of `linsep.Emulation`."""
     workload: str
+    simulated: bool = False
+    """Whether all of its times come from the simulator."""
+    lasting: bool = False
+    """Whether delays and emulated calls ran to their end, whatever became of their round."""
+    faults: str | None = None
+    """The terms of `stragglers` that were done to the processes, on the wall clock."""
+    blocks: int | None = None
+    """In how many blocks a scheme's rounds ran. None if schemes took turns round by round."""
     message_length: int = 0
     message_bytes: int = 0
     fingerprint: list[float] = []
@@ -121,6 +185,12 @@ class CellInfo(BaseModel):
     """Why the cell stopped early."""
     drift: dict[str, float] = {}
     """For training: each scheme's final model, as a relative distance from the baseline's."""
+
+    def turns(self) -> list[range]:
+        """Return the rounds that a scheme runs before the next one has its turn, in order."""
+        count = self.blocks or self.rounds
+        edges = (self.rounds * turn // count for turn in range(count + 1))
+        return [range(*ends) for ends in itertools.pairwise(edges)]
 
     def baseline_label(self) -> str | None:
         """Return what the others are compared with: uncoded, or else the first exact scheme."""
@@ -151,6 +221,10 @@ class Manifest(BaseModel):
     cells: list[CellInfo]
     finished: bool = False
 
+    @property
+    def simulated(self) -> bool:
+        return any(cell.simulated for cell in self.cells)
+
 
 class RunFolder:
     """A finished or unfinished run, opened for reading."""
@@ -163,14 +237,20 @@ class RunFolder:
         """Yield the measured rounds in the order in which they ran."""
         return self._read(ROUNDS, RoundRow)
 
-    def attempts(self) -> Iterator[AttemptRow]:
-        """Yield every attempt of the measured rounds that gave a value, round by round."""
-        return self._read(ATTEMPTS, AttemptRow)
+    def attempts(self, wanted: Container[Key] | None = None) -> Iterator[AttemptRow]:
+        """Yield the attempts of the rounds that gave a value, round by round."""
+        return self._read(ATTEMPTS, AttemptRow, wanted)
 
-    def _read(self, name: str, kind: type[tables.Row]) -> Iterator[tables.Row]:
-        if (self.path / name).exists():
-            return tables.read(self.path / name, kind)
-        if self.manifest.finished:
+    def spans(self, wanted: Container[Key] | None = None) -> Iterator[SpanRow]:
+        return self._read(SPANS, SpanRow, wanted)
+
+    def _read(
+        self, name: str, kind: type[tables.Row], wanted: Container[Key] | None = None
+    ) -> Iterator[tables.Row]:
+        columns = width(name, self.manifest.format_version)
+        if columns and (self.path / name).exists():
+            return tables.read(self.path / name, kind, columns, wanted)
+        if columns and self.manifest.finished:
             raise InputError(f"{self.path} is damaged: {name} is missing")
         return iter(())
 
@@ -182,7 +262,7 @@ def _read_manifest(folder: Path) -> Manifest:
     try:
         stored = json.loads(path.read_bytes())
         version = stored["format_version"]
-        if version == FORMAT_VERSION:
+        if version in range(1, FORMAT_VERSION + 1):
             return Manifest.model_validate(stored)
     except ValidationError as error:
         first = error.errors()[0]
@@ -191,5 +271,6 @@ def _read_manifest(folder: Path) -> Manifest:
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or was not written by `linsep bench`") from None
     raise InputError(
-        f"{path} has format version {version!r} and this linsep reads {FORMAT_VERSION}; upgrade it"
+        f"{path} has format version {version!r} and this linsep reads up to {FORMAT_VERSION}; "
+        "upgrade it"
     )

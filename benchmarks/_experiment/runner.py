@@ -1,4 +1,8 @@
-"""Runs the cells of an experiment: every scheme on the same processes, a round each in turn."""
+"""Runs the cells of an experiment: every scheme on the same processes, in turn.
+
+A turn is one round. Where stragglers last it is a block of rounds back to back, so that a scheme
+pays for what it leaves behind.
+"""
 
 import copy
 import gc
@@ -8,19 +12,21 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from linsep.benchmarks._experiment import rows
 from linsep.benchmarks._experiment.cells import Cell
 from linsep.benchmarks._experiment.check import Checker, drift
-from linsep.benchmarks._experiment.folder import AttemptRow, RoundRow, RunFolder
+from linsep.benchmarks._experiment.folder import RoundRow, RunFolder
 from linsep.benchmarks._experiment.writer import RunWriter, WriteError
 from linsep.coding._errors import LinsepWarning, RoundError
 from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
-from linsep.runtime._records import Attempt, Result
+from linsep.runtime._records import Result
 
 
 def run_cells(
@@ -35,7 +41,7 @@ def run_cells(
     with Pool(roll_call, [np.zeros(1)] * workers, address=address) as host:
         writer.begin(nodes=len({status.node for status in host.status() if status.node}))
         for index, cell in enumerate(cells):
-            if cell.info.finished or not cell.contenders:
+            if cell.info.finished or not cell.codes:
                 continue
             try:
                 # Idle BLAS threads spin for a while, which the next round would pay for.
@@ -52,7 +58,17 @@ def run_cells(
 
 
 def rounds_in(cell: Cell) -> int:
-    return cell.info.rounds * len(cell.contenders)
+    return cell.info.rounds * len(cell.codes)
+
+
+class _Round(NamedTuple):
+    """What is kept of a round until its turn is over."""
+
+    row: RoundRow
+    """Its place and time, and why it failed."""
+    result: Result | None
+    before: Any
+    after: Any
 
 
 class _CellRun:
@@ -65,11 +81,12 @@ class _CellRun:
         self._trains = workload.loss(workload.start) is not None
         self._exact = {scheme.label: scheme.exact for scheme in cell.info.schemes}
         self._settles = True
+        contenders = cell.contenders
+        self._simulated = {label: cell.simulate(each) for label, each in contenders.items()}
+        injected = {"delay": cell.delay, "emulation": cell.emulation, "lasting": cell.info.lasting}
         self._pools = {
-            label: stack.enter_context(
-                self._pool(label, delay=cell.delay, emulation=cell.emulation, backups=backups)
-            )
-            for label, (_, backups) in cell.contenders.items()
+            label: stack.enter_context(self._pool(label, backups=backups, **injected))
+            for label, (_, backups) in contenders.items()
         }
         # A full collection of all that this process has imported would pass for a slow round.
         gc.freeze()
@@ -77,32 +94,27 @@ class _CellRun:
 
     def measure(self, advance: Callable[[int], None]) -> None:
         info, writer, labels = self._cell.info, self._writer, list(self._pools)
-        draws = (self._cell.delay.draw(n, info.workers, info.seed) for n in range(info.rounds))
-        writer.write_trace(self._index, (row.tolist() for row in draws))
+        writer.write_trace(self._index, self._cell.delays())
         models = {label: self._recover(label) for label in labels}
         for number in range(self._cell.settings.warmup):
             for label in labels:
-                writer.add_warmup(self._round(label, number, self._workload.start)[0])
-        for number in range(info.rounds):
-            turn = number % len(labels)
-            for label in labels[turn:] + labels[:turn]:
-                if (self._index, label, number) in writer.done:
-                    continue
-                row, result = self._round(label, number, models[label])
-                if result is not None:
-                    models[label] = self._update(models[label], result)
-                    loss = self._workload.loss(models[label])
-                    row = row._replace(loss=None if loss is None else float(loss))
-                attempts = result.attempts if result else ()
-                writer.add_round(row, (AttemptRow._make(row[:3] + each) for each in attempts))
-                advance(1)
+                (done,) = self._turn(label, 0, range(number, number + 1), self._workload.start)
+                writer.add_warmup(self._row(done))
+        for turn, numbers in enumerate(info.turns()):
+            first = turn % len(labels)
+            for label in labels[first:] + labels[:first]:
+                if (self._index, label, numbers[-1]) not in writer.done:
+                    rounds = self._turn(label, turn, numbers, models[label])
+                    models[label] = rounds[-1].after
+                    self._write(rounds)
+                    advance(len(rounds))
         if self._trains and (baseline := info.baseline_label()):
             found = {label: drift(models[label], models[baseline]) for label in labels}
             info.drift = {k: v for k, v in found.items() if v is not None and k != baseline}
 
     def _pool(self, label: str, **injected: Any) -> Pool:
         return Pool(
-            self._cell.contenders[label].code,
+            self._cell.codes[label],
             self._workload.datasets,
             self._workload.compute,
             seed=self._cell.info.seed,
@@ -111,39 +123,60 @@ class _CellRun:
             **injected,
         )
 
-    def _round(self, label: str, number: int, x: Any) -> tuple[RoundRow, Result | None]:
-        """Time one round. The check and the simulation come after the clock has stopped."""
-        pool, start = self._pools[label], time.perf_counter()
-        try:
-            result = pool.run(x, round=number)
-        except RoundError as error:
-            row = RoundRow(self._index, label, number, "failed", time.perf_counter() - start)
-            self._settle()
-            return row._replace(detail=_first_line(str(error))), None
-        if any(attempt.replied is None for attempt in result.attempts):
-            self._settle()
-        used = [attempt for attempt in result.attempts if attempt.state == "used"]
-        entrant = self._cell.contenders[label]
-        (simulated,) = self._cell.simulate(entrant, range(number, number + 1)).tolist()
-        row = RoundRow(
-            self._index,
-            label,
-            number,
-            "ok",
-            result.seconds,
-            simulated=simulated if math.isfinite(simulated) else None,
-            injected=_injected(max(used, key=lambda attempt: attempt.replied or 0)),
-            decoding=result.decoding,
-            bytes=result.bytes_received,
-            computed=sum(attempt.datasets for attempt in result.attempts),
-        )
-        if number % self._cell.settings.check_every == 0:
-            distance, close = self._checker.compare(result.value, x, number, pool.code.field)
+    def _turn(self, label: str, turn: int, numbers: range, x: Any) -> list[_Round]:
+        """Time these rounds back to back, with nothing but the workload's update between them."""
+        pool, rounds = self._pools[label], []
+        block = turn if self._cell.info.blocks else None
+        pool._set_fault_clock(self._cell.fault_clock(block or 0))
+        start = time.perf_counter()
+        for number in numbers:
+            result, after, detail, began = None, x, "", time.perf_counter()
+            try:
+                result = pool.run(x, round=number)
+            except RoundError as error:
+                detail = _first_line(str(error))
+            seconds = time.perf_counter() - began
+            if result is not None:
+                after = self._update(x, result)
+                if not self._is_checked(number):
+                    result = replace(result, value=np.empty(0))
+            row = RoundRow(self._index, label, number, "failed", seconds, detail=detail)
+            rounds.append(_Round(row._replace(block=block, began=began - start), result, x, after))
+            x = after
+        pool._pause_faults()
+        self._settle()
+        return rounds
+
+    def _is_checked(self, number: int) -> bool:
+        return number % self._cell.settings.check_every == 0
+
+    def _row(self, done: _Round) -> RoundRow:
+        row, result = done.row, done.result
+        if result is None:
+            return row
+        label, number = row.scheme, row.round
+        simulated = self._simulated[label][number : number + 1].tolist() or [math.inf]
+        row = rows.round_row(row[:3], result, *simulated)._replace(block=row.block, began=row.began)
+        if self._is_checked(number):
+            field = self._pools[label].code.field
+            distance, close = self._checker.compare(result.value, done.before, number, field)
             row = row._replace(error=distance)
             if self._exact[label] and not close:
                 detail = f"round {number} was {distance:.1e} away from the direct computation"
                 row = row._replace(status="wrong", detail=detail)
-        return row, result
+        return row
+
+    def _write(self, rounds: list[_Round]) -> None:
+        table, attempts, spans = [], [], []
+        for done in rounds:
+            row = self._row(done)
+            if done.result is not None:
+                loss = self._workload.loss(done.after)
+                row = row._replace(loss=None if loss is None else float(loss))
+                attempts += rows.attempt_rows(row[:3], done.result)
+                spans += rows.span_rows(row[:3], done.result)
+            table.append(row)
+        self._writer.add_turn(table, attempts, spans)
 
     def _settle(self) -> None:
         """Wait until every worker is free, so that one scheme's late work never slows the next."""
@@ -160,9 +193,10 @@ class _CellRun:
         return self._workload.update(copy.deepcopy(x), result.value)
 
     def _recover(self, label: str) -> Any:
-        """Rebuild a model that was being trained, by repeating its rounds with the same replies.
+        """Rebuild a model that was being trained, by repeating its rounds.
 
-        Nothing is injected, so this is quick; and no folder needs to hold a pickle.
+        Nothing is injected, so this is quick; and no folder needs to hold a pickle. A scheme that
+        is not exact gets the same replies as before.
         """
         x = self._workload.start
         if not self._trains or (self._index, label, 0) not in self._writer.done:
@@ -171,15 +205,11 @@ class _CellRun:
         for row in RunFolder(self._writer.path).attempts():
             if (row.cell, row.scheme, row.state) == (self._index, label, "used"):
                 used[row.round].add(row.task)
-        with self._pool(label, delay=lambda n, task: 0 if task in used[n] else math.inf) as pool:
+        same = None if self._exact[label] else lambda n, task: 0 if task in used[n] else math.inf
+        with self._pool(label, delay=same) as pool:
             for number in sorted(used):
                 x = self._update(x, pool.run(x, round=number))
         return x
-
-
-def _injected(attempt: Attempt) -> float:
-    own = attempt.injected_delay + attempt.injected_compute + attempt.injected_send
-    return own + attempt.injected_queue
 
 
 def _first_line(text: str) -> str:

@@ -7,15 +7,40 @@ import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from linsep.benchmarks._baselines import SCHEMES
+from linsep.benchmarks._experiment.references import is_reference
 from linsep.coding._errors import InputError, suggestion
 from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only added keys and values, so a file of version 1 is read as it stands."""
 
 MOST_SCHEMES = 32
 MOST_ROUNDS = 100_000
+MOST_BLOCKS = 100
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_RULES = {
+    "value_error": "{error}",
+    "greater_than": "must be greater than {gt}",
+    "greater_than_equal": "must be greater than or equal to {ge}",
+    "less_than": "must be less than {lt}",
+    "less_than_equal": "must be less than or equal to {le}",
+    "literal_error": "must be {expected}",
+    "finite_number": "must be a finite number",
+    "too_short": "must have at least {min_length} entries",
+    "too_long": "must have at most {max_length} entries",
+    "string_too_short": "must not be empty",
+    "string_too_long": "must have at most {max_length} characters",
+    "string_type": "must be text",
+    "path_type": "must be a path",
+    "list_type": "must be a list",
+    "dict_type": "must be a table",
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "must be a valid integer"),
+    **dict.fromkeys(("float_type", "float_parsing"), "must be a number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
+}
+"""By pydantic's type of error."""
 
 
 def _not_a_truth_value(value: object) -> object:
@@ -45,8 +70,10 @@ class SchemeSettings(_Table):
     @pydantic.field_validator("scheme")
     @classmethod
     def _known(cls, scheme: str) -> str:
+        if is_reference(scheme):
+            return scheme
         if scheme.lower() not in SCHEMES:
-            raise ValueError(f"must name a scheme ({suggestion(scheme, SCHEMES)})")
+            raise ValueError(f"must be file.py:name or a scheme ({suggestion(scheme, SCHEMES)})")
         return scheme.lower()
 
     @pydantic.field_validator("label")
@@ -93,6 +120,8 @@ class CellSettings(_Table):
     check_every: Count = 1
     tolerance: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1e-6
     stragglers: Quantity = "none"
+    lasting: bool = False
+    blocks: Annotated[Count, Field(le=MOST_BLOCKS)] = 5
     schemes: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=MOST_SCHEMES)]
     workload: dict[str, Any] = {}
     emulation: dict[str, Any] = {}
@@ -122,9 +151,8 @@ def validate(model: type[Model], values: Mapping[str, Any], table: str = "") -> 
         name = table + str(first["loc"][0]) if first["loc"] else table.rstrip(".")
         if first["type"] == "missing":
             raise InputError(f"{name} must be given") from None
-        rule = first["msg"].removeprefix("Value error, ")
-        _, should, rest = rule.partition(" should ")
-        rule = f"must {rest}" if should else rule
+        template = _RULES.get(first["type"])
+        rule = template.format(**first.get("ctx", {})) if template else f"is wrong: {first['msg']}"
         raise InputError(f"{name} {rule}; got {first['input']!r:.200}") from None
 
 

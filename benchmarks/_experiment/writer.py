@@ -1,7 +1,8 @@
 """Writes a run folder as the run goes, and picks up one that was cut short.
 
-A round's attempts are written before its row, and the row is what makes it count. So whenever the
-writer is killed, the files hold whole rounds, and then at most the beginning of one more.
+A scheme's turn is one round, or a block of them. Its attempts are written before its rows, and the
+last row is what makes it count. So whenever the writer is killed, the files hold whole turns, and
+then at most the beginning of one more.
 """
 
 import os
@@ -19,12 +20,13 @@ import tomli_w
 
 from linsep._files import write_atomically
 from linsep.benchmarks._experiment import folder, tables
-from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow, RunFolder, Session
+from linsep.benchmarks._experiment.folder import TABLES, Manifest, RoundRow, RunFolder, Session
+from linsep.benchmarks._experiment.settings import CellSettings
 from linsep.coding._errors import InputError, LinsepError
 
 _LOCK = ".lock"
 _DERIVED = (folder.SUMMARY, folder.TIMELINE, folder.REPORT)
-_TABLES = {folder.ROUNDS: RoundRow, folder.WARMUP: RoundRow, folder.ATTEMPTS: AttemptRow}
+_ADDED_IN_VERSION_2 = {key: CellSettings.model_fields[key].default for key in ("lasting", "blocks")}
 _WAY_OUT = "choose another --out, or add --overwrite"
 
 
@@ -50,13 +52,19 @@ class RunWriter:
         self.save()
         with write_atomically(self.path / folder.SETTINGS) as settings:
             tomli_w.dump({"base": str(self._base.absolute())} | self.manifest.settings, settings)
-        for name, kind in _TABLES.items():
-            self._mend(self.path / name, kind)
+        for name in filter(self._width, TABLES):
+            self._mend(name)
 
-    def add_round(self, row: RoundRow, attempts: Iterable[AttemptRow]) -> None:
+    def add_turn(
+        self,
+        rounds: Sequence[RoundRow],
+        attempts: Iterable[Sequence[object]] = (),
+        spans: Iterable[Sequence[object]] = (),
+    ) -> None:
         self._append(folder.ATTEMPTS, attempts)
-        self._append(folder.ROUNDS, [row])
-        self.done.add((row.cell, row.scheme, row.round))
+        self._append(folder.SPANS, spans)
+        self._append(folder.ROUNDS, rounds)
+        self.done.update(row[:3] for row in rounds)
 
     def add_warmup(self, row: RoundRow) -> None:
         self._append(folder.WARMUP, [row])
@@ -71,25 +79,29 @@ class RunWriter:
         with write_atomically(self.path / folder.MANIFEST) as file:
             file.write(self.manifest.model_dump_json(indent=2).encode() + b"\n")
 
-    def _append(self, name: str, rows: Iterable[Iterable[object]]) -> None:
+    def _width(self, name: str) -> int:
+        return folder.width(name, self.manifest.format_version)
+
+    def _append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
+        if not (width := self._width(name)):
+            return
         try:
             with (self.path / name).open("ab") as file:
-                file.write(tables.lines(rows))
+                file.write(tables.lines(row[:width] for row in rows))
         except OSError as error:
             raise WriteError(
                 f"cannot write {self.path / name}: {error.strerror}; "
                 "once that is mended, the same command resumes the run"
             ) from None
 
-    def _mend(self, path: Path, kind: type[RoundRow] | type[AttemptRow]) -> None:
+    def _mend(self, name: str) -> None:
         """Make a table fit to append to: with its header, and without what was left half done."""
+        path, kind, width = self.path / name, TABLES[name], self._width(name)
         with write_atomically(path) as file:
-            file.write(tables.lines([kind._fields]))
+            file.write(tables.lines([kind._fields[:width]]))
             if path.exists():
-                rows = tables.read(path, kind)
-                if kind is AttemptRow:
-                    rows = (row for row in rows if row[:3] in self.done)
-                file.writelines(tables.lines([row]) for row in rows)
+                rows = tables.read(path, kind, width, None if name == folder.WARMUP else self.done)
+                file.writelines(tables.lines([row[:width]]) for row in rows)
 
 
 @contextmanager
@@ -134,7 +146,7 @@ def _claimed(path: Path) -> Iterator[None]:
 
 def _files(path: Path) -> list[Path]:
     """Return the files there that a run would write, other than the manifest."""
-    names = folder.SETTINGS, folder.trace_name(0), *_TABLES, *_DERIVED
+    names = folder.SETTINGS, folder.trace_name(0), *TABLES, *_DERIVED
     traces = [file for file in path.glob("trace-*.csv") if file.stem[len("trace-") :].isdigit()]
     return [path / name for name in names if (path / name).exists()] + traces
 
@@ -144,11 +156,14 @@ def _resume(path: Path, manifest: Manifest, session: Session) -> list[RoundRow]:
     if not (path / folder.MANIFEST).exists():
         return []
     run = RunFolder(path)
-    stored, rounds = run.manifest, list(run.rounds())
+    stored, rounds = run.manifest, _whole_turns(run)
     if not rounds:
         return []
+    _keep_choices(stored, manifest)
     if difference := _difference(stored, manifest, session):
-        raise InputError(f"{path} holds a run with {difference}; {_WAY_OUT}")
+        resume = f"`linsep bench {path / folder.SETTINGS}` has the run's own settings"
+        hint = "" if stored.finished else f" (to resume it, {resume})"
+        raise InputError(f"{path} holds a run with {difference}; {_WAY_OUT}{hint}")
     if stored.finished and (path / folder.REPORT).exists():
         raise InputError(f"{path} holds this run, finished (see its {folder.REPORT}); {_WAY_OUT}")
     manifest.sessions = stored.sessions
@@ -157,8 +172,33 @@ def _resume(path: Path, manifest: Manifest, session: Session) -> list[RoundRow]:
     return rounds
 
 
+def _whole_turns(run: RunFolder) -> list[RoundRow]:
+    """A block that was cut short runs again from its start, as its rounds depend on each other."""
+    rounds = list(run.rounds())
+    ends = [{turn[-1] for turn in cell.turns()} for cell in run.manifest.cells]
+    while rounds and rounds[-1].round not in ends[rounds[-1].cell]:
+        rounds.pop()
+    return rounds
+
+
+def _keep_choices(stored: Manifest, manifest: Manifest) -> None:
+    """Go on in the folder's own format, and with the rules that were tuned when it began."""
+    manifest.format_version = stored.format_version
+    if stored.format_version == 1:
+        for key, default in _ADDED_IN_VERSION_2.items():
+            if manifest.settings[key] == default:
+                del manifest.settings[key]
+        manifest.settings["format_version"] = 1
+    for old, new in zip(stored.cells, manifest.cells, strict=False):
+        for before, now in zip(old.schemes, new.schemes, strict=False):
+            if before.backups and now.backups:
+                now.backups = before.backups
+
+
 def _difference(stored: Manifest, manifest: Manifest, session: Session) -> str | None:
     wanted = Manifest.model_validate_json(manifest.model_dump_json())
+    if stored.simulated != wanted.simulated:
+        return "simulated times" if stored.simulated else "measured times"
     for key in sorted({*stored.settings, *wanted.settings} - {"title", "description"}):
         if (old := stored.settings.get(key)) != (new := wanted.settings.get(key)):
             return f"other settings: {key} was {old!r:.120} and is now {new!r:.120}"

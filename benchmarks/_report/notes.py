@@ -7,12 +7,25 @@ from linsep.benchmarks._report.summary import CODES, CellSummary, Rounds, Scheme
 from linsep.benchmarks._report.text import count
 
 _OVERHEAD_WORTH_A_NOTE = 1.1
+_SLOW_ROUNDS_IN_A_BLOCK = 4
 _BOUNDS = {
     "converse": "the paper's lower bound is",
     "optimal": "the tightened bound",
     "paper": "the paper's scheme needs",
     "baseline": "row by row",
 }
+SEGMENTS = {
+    "carried": "carried over from an earlier round",
+    "delay": "injected delay",
+    "compute": "emulated compute, or a recorded call",
+    "helping": "helping another worker",
+    "send": "emulated links",
+    "real": "real work, and other waiting",
+    "stall": "stalled",
+    "throttle": "throttled",
+    "kill": "killed",
+}
+"""What each kind of segment in a lane stands for."""
 _SCHEMES = {
     "uncoded": "puts each dataset on one worker, and waits for all",
     "ignore": "is uncoded, but leaves out the last replies and scales up the rest",
@@ -22,6 +35,9 @@ _SCHEMES = {
     "paper": "is the code of Wan, Sun, Ji and Caire",
     "aligned": "is linsep's own code, which needs only the first replies, from any workers",
     "intersection": "is the linear-space-intersection code, for m = 1",
+    "adaptive": "stores what the code does; its workers help the late, and turn to coded replies "
+    "where sending is the bottleneck",
+    "partial": "stores what the code does, and codes whatever each worker has finished",
     "auto": "is the cheapest code that linsep can plan",
 }
 
@@ -29,12 +45,15 @@ _SCHEMES = {
 def glossary(cells: Sequence[CellSummary]) -> dict[str, str]:
     """Say what the scheme behind each label does."""
     kinds = {scheme.label: scheme.scheme for cell in cells for scheme in cell.schemes}
-    return {label: _SCHEMES.get(kind, f"is the scheme {kind}") for label, kind in kinds.items()}
+    return {
+        label: _SCHEMES.get(kind, f"is the code that {kind} gave") for label, kind in kinds.items()
+    }
 
 
 def terms(cell: CellSummary) -> Iterator[str]:
     """Yield the bounds behind the codes' traffic, and the rule of any backups."""
-    codes = {(s.responders, s.m): s.bounds for s in cell.schemes if s.scheme in CODES and s.bounds}
+    coded = [each for each in cell.schemes if each.bounds and (each.own or each.scheme in CODES)]
+    codes = {(each.responders, each.m): each.bounds for each in coded}
     for (responders, m), bounds in codes.items():
         known = ", ".join(f"{name} {bounds[key]}" for key, name in _BOUNDS.items() if bounds[key])
         yield f"Messages with {count(responders, 'responder')} and m = {m}: {known}."
@@ -50,13 +69,30 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -
     """Yield reasons to doubt the figures, each with its remedy."""
     if not manifest.finished:
         yield "This run is not finished. The command that began it resumes it."
-    if any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
+    if manifest.simulated:
+        yield (
+            "Every time here comes from the simulator. It leaves out real computing, encoding, "
+            "decoding and the network, and checks no values. Run without --simulate to measure."
+        )
+    elif any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
         yield "The machine was busy when the run began. Measure again on a quiet one."
     if len({str((each.versions, each.machine)) for each in manifest.sessions}) > 1:
         yield "The run was resumed with other versions or on another machine. Measure it afresh."
     schemes = [scheme for cell in cells for scheme in cell.schemes if scheme.mean]
     if any(scheme.rounds < 100 for scheme in schemes):
         yield "With under 100 rounds, p99 is the maximum and intervals are rough. Run more rounds."
+    if any(map(_has_short_blocks, cells)):
+        yield (
+            "Blocks are short beside the slowest rounds. Each begins with rested workers, which "
+            "flatters schemes that leave work behind. Run more rounds, or fewer blocks."
+        )
+    if manifest.format_version == 1 and any(
+        scheme.backups for cell in cells if cell.stragglers != "none" for scheme in cell.schemes
+    ):
+        yield (
+            "This run began when a backup copy paid its worker's delay a second time, which it no "
+            "longer does. Measure it afresh to be fair to backups."
+        )
     emulated = [scheme for cell in cells if cell.emulation for scheme in cell.schemes]
     excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
     if excess > _OVERHEAD_WORTH_A_NOTE:
@@ -69,6 +105,13 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -
             "Workers with equal injected times reply team by team, which on a shared link is "
             "repetition's worst order. Add random delays, such as shifted-exp, to compare with it."
         )
+
+
+def _has_short_blocks(cell: CellSummary) -> bool:
+    if not (cell.blocks and cell.baseline and cell.featured):
+        return False
+    own, slow = cell.scheme(cell.featured).mean or 0, cell.scheme(cell.baseline).p90 or 0
+    return own * cell.rounds / cell.blocks < _SLOW_ROUNDS_IN_A_BLOCK * slow
 
 
 def _excess(scheme: SchemeSummary) -> float:

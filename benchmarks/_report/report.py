@@ -1,7 +1,6 @@
 """A run's report, and the files that present it."""
 
 import json
-from collections import defaultdict
 from fractions import Fraction
 from importlib.resources import files
 from pathlib import Path
@@ -43,8 +42,9 @@ class Report:
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json, where a number that is not finite is null."""
         return {
-            "format_version": folder.FORMAT_VERSION,
+            "format_version": self.manifest.format_version,
             "title": self.manifest.title,
+            "simulated": self.manifest.simulated,
             "finished": self.manifest.finished,
             "headline": self.headline,
             "cautions": self.cautions,
@@ -68,12 +68,6 @@ class Report:
 
         from linsep.benchmarks._report import lanes, plots
 
-        drawn = self.cells[:MOST_DRAWN]
-        wanted = {(cell.cell, n) for cell in drawn for n in lanes.choose(cell, self.rounds)}
-        attempts = defaultdict(list)
-        for attempt in self.folder.attempts():
-            if (attempt.cell, attempt.round) in wanted:
-                attempts[attempt.cell, attempt.scheme, attempt.round].append(attempt)
         environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(lambda name: _TEMPLATES.joinpath(name).read_text("utf-8")),
             autoescape=True,
@@ -85,7 +79,7 @@ class Report:
         environment.globals.update(
             report=self,
             rounds=self.rounds,
-            attempts=attempts,
+            drawn=lanes.Lanes(self.folder, self.cells[:MOST_DRAWN], self.rounds),
             palette=plots.colours(self.cells),
             most_drawn=MOST_DRAWN,
             lanes=lanes,
@@ -101,7 +95,7 @@ class Report:
 
     def write(self) -> None:
         """Write the summary, the timeline and the page into the run's folder."""
-        events = timeline.timeline(self.manifest, self.rounds, self.folder.attempts())
+        events = timeline.timeline(self.folder, self.rounds)
         for name, content in (
             (folder.SUMMARY, json.dumps(self.summary(), indent=2) + "\n"),
             (folder.TIMELINE, json.dumps(events, separators=(",", ":"))),

@@ -1,7 +1,7 @@
 """The figures of a run. These classes are the format of summary.json."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from statistics import fmean
 from typing import Literal
@@ -12,8 +12,9 @@ from linsep.benchmarks._experiment.folder import CellInfo, RoundRow, RunFolder, 
 from linsep.benchmarks._statistics import latency, speed_up
 
 OURS = ("auto", "aligned")
-CODES = (*OURS, "paper", "intersection", "rowwise")
-"""What a report counts as coding. The other schemes are what people do without it."""
+CODES = (*OURS, "paper", "intersection", "rowwise", "partial")
+"""What a report counts as coding."""
+ADAPTIVE = "adaptive"
 
 Outcome = Literal["won", "lost", "unclear"]
 Rounds = dict[tuple[int, str], list[RoundRow]]
@@ -42,6 +43,10 @@ class SchemeSummary(SchemeInfo):
     p99: float | None
     max: float | None
     speed_up: Ratio | None = None
+    rounds_per_second: float | None
+    """Good rounds over the whole time of the blocks. None where schemes took turns by round."""
+    finishes: dict[str, int]
+    """How many rounds ended in each way, for a scheme that reacts in mid-round."""
     simulated_mean: float | None
     injected_mean: float | None
     decoding_mean: float | None
@@ -58,9 +63,13 @@ class CellSummary(CellInfo):
     schemes: list[SchemeSummary]  # type: ignore[assignment]
     baseline: str | None
     featured: str | None
-    """The fastest code or, in an experiment without one, the baseline's fastest exact rival."""
+    """The fastest of the first kind that ran: the user's own, adaptive, codes, other exact ones."""
+    fixed_code: str | None
+    """The fastest of the built-in codes."""
     rival: Ratio | None
-    """The featured code against the fastest exact scheme without coding, baseline aside."""
+    """The featured scheme against the fastest exact one of a later kind, baseline aside."""
+    against: list[Ratio]
+    """The featured scheme against every other exact one."""
 
     def scheme(self, label: str) -> SchemeSummary:
         return next(scheme for scheme in self.schemes if scheme.label == label)
@@ -82,9 +91,11 @@ def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
     def compare(label: str, against: str) -> Ratio | None:
         own, other = times(rounds[index, label]), times(rounds[index, against])
         shared = sorted(own.keys() & other.keys())
-        found = speed_up([other[n] for n in shared], [own[n] for n in shared])
+        blocks = [block_of.get(n, n) for n in shared]
+        found = speed_up([other[n] for n in shared], [own[n] for n in shared], blocks)
         return found and Ratio(against=against, **found._asdict())
 
+    block_of = {number: turn for turn, numbers in enumerate(cell.turns()) for number in numbers}
     schemes = [_scheme(scheme, rounds[index, scheme.label]) for scheme in cell.schemes]
     baseline = cell.baseline_label()
     others = [scheme for scheme in schemes if scheme.label != baseline]
@@ -96,14 +107,21 @@ def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
     failed = {scheme.label: scheme.failed for scheme in schemes}
     if code and ours and failed[code] == failed[ours] and side(compare(code, ours)) != "won":
         code = ours
-    plain = _fastest(scheme for scheme in others if scheme.scheme not in CODES)
+    own = _fastest(scheme for scheme in others if scheme.own)
+    adaptive = _fastest(scheme for scheme in others if scheme.scheme == ADAPTIVE)
+    plain = _fastest(s for s in others if s.scheme not in (*CODES, ADAPTIVE) and not s.own)
+    featured, *later = [*filter(None, (own, adaptive, code, plain))] or [None]
+    rival = _fastest(scheme for scheme in others if scheme.label in later)
+    exact = [scheme.label for scheme in schemes if scheme.exact and scheme.label != featured]
     return CellSummary(
         **cell.model_dump(exclude={"schemes"}),
         cell=index,
         schemes=schemes,
         baseline=baseline,
-        featured=code or plain,
-        rival=compare(code, plain) if code and plain else None,
+        featured=featured,
+        fixed_code=code,
+        rival=compare(featured, rival) if featured and rival else None,
+        against=list(filter(None, (compare(featured, each) for each in exact if featured))),
     )
 
 
@@ -127,6 +145,8 @@ def _scheme(info: SchemeInfo, rows: list[RoundRow]) -> SchemeSummary:
     return SchemeSummary(
         **info.model_dump(),
         **latency(list(times(rows).values()))._asdict(),
+        rounds_per_second=_rate(rows),
+        finishes=Counter(row.finish for row in good if row.reacted),
         wrong=sum(row.status == "wrong" for row in rows),
         first_failure=next((row.detail for row in rows if row.status != "ok"), None),
         simulated_mean=_mean(row.simulated for row in good),
@@ -139,6 +159,14 @@ def _scheme(info: SchemeInfo, rows: list[RoundRow]) -> SchemeSummary:
         error_max=max(errors, default=None),
         loss=losses[-1] if losses else None,
     )
+
+
+def _rate(rows: list[RoundRow]) -> float | None:
+    """The simulator gives a failed round no time, which leaves its block's unknown."""
+    ends = {row.block: row.began + row.seconds for row in rows if row.block is not None}
+    if not ends or not all(row.seconds for row in rows):
+        return None
+    return sum(row.status == "ok" for row in rows) / sum(ends.values())
 
 
 def _mean(values: Iterable[float | None]) -> float | None:

@@ -8,7 +8,6 @@ from typing import Any
 from linsep.benchmarks._report.summary import CellSummary, Ratio, SchemeSummary
 
 NOTHING = "–"
-COLUMNS = ("scheme", "rounds", "mean", "p50", "p90", "p99", "max", "speed-up", "simulated", "error")
 
 
 def duration(seconds: float | None) -> str:
@@ -53,25 +52,33 @@ def settings(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values.items())
 
 
+def columns(cell: CellSummary) -> list[str]:
+    return [
+        *("scheme", "rounds", "mean", "p50", "p90", "p99", "max", "speed-up"),
+        *["rounds/s"] * bool(cell.blocks),
+        *("simulated", "error") * (not cell.simulated),
+    ]
+
+
 def row(cell: CellSummary, scheme: SchemeSummary) -> list[str]:
-    """Return one scheme's entries under `COLUMNS`."""
+    """Return one scheme's entries under `columns(cell)`."""
     if scheme.skipped:
-        return [scheme.label, "not planned", *[NOTHING] * (len(COLUMNS) - 2)]
-    ranks = scheme.p50, scheme.p90, scheme.p99, scheme.max
+        return [scheme.label, "not planned", *[NOTHING] * (len(columns(cell)) - 2)]
+    ranks, rate = (scheme.p50, scheme.p90, scheme.p99, scheme.max), scheme.rounds_per_second
     return [
         scheme.label,
         f"{scheme.rounds:,}" + (f" ({scheme.failed:,} failed)" if scheme.failed else ""),
         duration(scheme.mean),
         *("failed" if rank is None and scheme.failed else duration(rank) for rank in ranks),
         "baseline" if scheme.label == cell.baseline else ratio(scheme.speed_up),
-        duration(scheme.simulated_mean or None),
-        error(scheme.error_max),
+        *[_three(rate) if rate else NOTHING] * bool(cell.blocks),
+        *(duration(scheme.simulated_mean or None), error(scheme.error_max)) * (not cell.simulated),
     ]
 
 
 def table(cell: CellSummary) -> list[list[str]]:
     """Return a header and a row for each scheme, with the outcome of training where it applies."""
-    rows = [list(COLUMNS), *(row(cell, scheme) for scheme in cell.schemes)]
+    rows = [columns(cell), *(row(cell, scheme) for scheme in cell.schemes)]
     if any(scheme.loss is not None for scheme in cell.schemes):
         rows[0] += ["loss", "model drift"]
         for entries, scheme in zip(rows[1:], cell.schemes, strict=True):

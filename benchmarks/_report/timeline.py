@@ -4,13 +4,14 @@ Each scheme of each cell is a process, and each worker a thread. Its rounds lie 
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow
+from linsep.benchmarks._experiment.folder import AttemptRow, Manifest, RoundRow, RunFolder, SpanRow
+from linsep.benchmarks._experiment.tables import Key
 from linsep.benchmarks._report.summary import Rounds
 
-MOST_ATTEMPTS = 200_000
+MOST_ATTEMPTS = 50_000
 """A longer run shows its first rounds, equally many of each scheme."""
 
 _Event = dict[str, Any]
@@ -21,16 +22,17 @@ def rounds_shown(manifest: Manifest) -> int:
     return max(MOST_ATTEMPTS // max(lanes, 1), 1)
 
 
-def timeline(manifest: Manifest, rounds: Rounds, attempts: Iterable[AttemptRow]) -> _Event:
+def timeline(folder: RunFolder, rounds: Rounds) -> _Event:
+    manifest = folder.manifest
     events: list[_Event] = []
-    placed: dict[tuple[int, str, int], tuple[int, float, RoundRow]] = {}
+    placed: dict[Key, tuple[int, float, RoundRow]] = {}
     processes, shown = itertools.count(1), rounds_shown(manifest)
     for index, cell in enumerate(manifest.cells):
         for scheme, process in zip(cell.schemes, processes, strict=False):
             if scheme.skipped:
                 continue
             name = f"cell {index}: {scheme.label}" if len(manifest.cells) > 1 else scheme.label
-            events += _names(process, name, cell.workers)
+            events += _names(process, name + " (simulated)" * cell.simulated, cell.workers)
             start = 0.0
             for row in rounds[index, scheme.label][:shown]:
                 placed[row.cell, row.scheme, row.round] = process, start, row
@@ -38,9 +40,10 @@ def timeline(manifest: Manifest, rounds: Rounds, attempts: Iterable[AttemptRow])
                 details = {"injected": row.injected, "decoding": row.decoding, "detail": row.detail}
                 events.append(_slice(process, 0, name, start, start + row.seconds, details))
                 start += row.seconds
-    for attempt in attempts:
-        if place := placed.get((attempt.cell, attempt.scheme, attempt.round)):
-            events.append(_attempt(attempt, *place))
+    for attempt in folder.attempts(placed):
+        if not placed[attempt[:3]][2].reacted:  # Otherwise its calls say more.
+            events.append(_attempt(attempt, *placed[attempt[:3]]))
+    events += (_span(span, *placed[span[:3]]) for span in folder.spans(placed))
     return {"traceEvents": events, "displayTimeUnit": "ms"}
 
 
@@ -58,6 +61,17 @@ def _attempt(attempt: AttemptRow, process: int, start: float, row: RoundRow) -> 
     details = {key: str(value) for key, value in attempt._asdict().items() if key in _DETAILS}
     times = start + min(attempt.started, end), start + end
     return _slice(process, attempt.worker + 1, copy + attempt.state, *times, details)
+
+
+def _span(span: SpanRow, process: int, start: float, row: RoundRow) -> _Event:
+    """A call is a slice. A fault is a mark where it sets in, since it may overlap any slice."""
+    end = row.seconds if span.end is None else min(span.end, row.seconds)
+    times = start + min(max(span.start, 0), end), start + end
+    if span.datasets:
+        name = f"{span.kind}: {span.datasets}"
+        return _slice(process, span.worker + 1, name, *times, {"used": bool(span.used)})
+    mark = {"ph": "i", "name": span.kind, "ts": round(times[0] * 1e6)}
+    return {**mark, **_track(process, span.worker + 1), "args": {"seconds": times[1] - times[0]}}
 
 
 _DETAILS = AttemptRow._fields[AttemptRow._fields.index("injected_delay") :]

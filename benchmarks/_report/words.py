@@ -11,8 +11,9 @@ from linsep.benchmarks._report.summary import (
     SchemeSummary,
     side,
 )
-from linsep.benchmarks._report.text import count, duration, error, settings
+from linsep.benchmarks._report.text import count, duration, error, ratio, settings
 
+_SIMULATED = "Simulated, not measured. "
 _PACE = {"won": "fast", "lost": "long"}
 _FAILING = {"won": "less", "lost": "more"}
 
@@ -29,6 +30,10 @@ def outcome(cell: CellSummary) -> Outcome:
 
 def headline(cells: Sequence[CellSummary]) -> str:
     """Return the result, with whatever would make it mislead if it were quoted alone."""
+    return _SIMULATED * any(cell.simulated for cell in cells) + _result(cells)
+
+
+def _result(cells: Sequence[CellSummary]) -> str:
     if len(cells) == 1:
         first, rival = next(findings(cells[0])), cells[0].rival
         if rival and _beaten(cells[0]) and first == _verdict(cells[0]):
@@ -46,7 +51,9 @@ def _tally(cells: Sequence[CellSummary]) -> str:
     compared = [cell for cell in cells if cell.featured and cell.baseline]
     if not compared:
         return f"None of the {len(cells)} settings has two exact schemes to compare."
-    coded = all(_is_code(cell) for cell in compared)
+    featured = {cell.featured for cell in compared}
+    subject = featured.pop() if len(featured) == 1 else "The best other scheme"
+    subject = "Coding" if all(map(_is_code, compared)) else subject
     baselines = {cell.baseline for cell in compared}
     against = baselines.pop() if len(baselines) == 1 else "the baseline"
     outcomes = [outcome(cell) for cell in compared]
@@ -56,7 +63,7 @@ def _tally(cells: Sequence[CellSummary]) -> str:
         parts.append(f"lost in {outcomes.count('lost')}{_extreme(compared, 'lost')}")
     if "unclear" in outcomes:
         parts.append(f"made no clear difference in {outcomes.count('unclear')}")
-    text = f"{'Coding' if coded else 'The best other scheme'} {_series(parts)}."
+    text = f"{subject} {_series(parts)}."
     if beaten := [cell.rival.against for cell in cells if cell.rival and _beaten(cell)]:
         text += f" It was slower than {' or '.join(dict.fromkeys(beaten))} in {len(beaten)}."
     if len(compared) < len(cells):
@@ -75,6 +82,9 @@ def findings(cell: CellSummary) -> Iterator[str]:
     yield _verdict(cell)
     if cell.rival and cell.featured:
         yield _against_rival(cell, cell.scheme(cell.featured), cell.rival)
+    if cell.featured and cell.scheme(cell.featured).own and len(cell.against) > 2:
+        each = (f"{found.against} {ratio(found)}" for found in cell.against)
+        yield f"The speed-up of {cell.featured} over each exact scheme: {', '.join(each)}."
     drifts = [drift for label, drift in cell.drift.items() if cell.scheme(label).exact]
     # A scheme that lost a round has taken a step fewer, which says nothing about its exactness.
     if drifts and not any(scheme.failed for scheme in cell.schemes):
@@ -85,6 +95,12 @@ def findings(cell: CellSummary) -> Iterator[str]:
     for scheme in cell.schemes:
         if scheme.skipped:
             yield f"{scheme.label} could not be planned: {scheme.skipped}"
+        if scheme.finishes and scheme.computed_mean is not None:
+            ways = [f"{rounds:,} {way}" for way, rounds in sorted(scheme.finishes.items())]
+            yield (
+                f"{scheme.label} began {scheme.computed_mean / cell.datasets:.2f} calls for each "
+                f"dataset. Its rounds by how they ended: {_series(ways)}."
+            )
         if not scheme.exact and scheme.error_mean is not None:
             yield (
                 f"{scheme.label} took {duration(scheme.mean)}, but is not exact: its result was "
@@ -100,17 +116,34 @@ def findings(cell: CellSummary) -> Iterator[str]:
 
 def remarks(cell: CellSummary, headline: str) -> list[str]:
     """Return the findings that the headline has not given."""
-    return [finding for finding in findings(cell) if not headline.startswith(finding)]
+    said = headline.removeprefix(_SIMULATED)
+    return [finding for finding in findings(cell) if not said.startswith(finding)]
 
 
 def conditions(cell: CellInfo) -> str:
     """Say what in a cell's times was put there on purpose."""
     parts = []
     if cell.stragglers != "none":
-        parts.append(f"Injected delays: {cell.stragglers}.")
+        parts.append(f"Injected: {cell.stragglers}.")
     if cell.emulation:
         parts.append(f"Emulated: {settings(cell.emulation)}.")
-    return " ".join(parts) or "Nothing was injected or emulated."
+    if not parts:
+        return "Nothing was injected or emulated."
+    if cell.faults:
+        done = "were simulated" if cell.simulated else "were done to the workers' processes"
+        parts.append(f"Stalls, throttles and kills {done}, by the wall clock.")
+    if cell.lasting:
+        parts.append("Time was lasting: a delay or a call ran to its end, also after its round.")
+    elif cell.stragglers != cell.faults or cell.emulation:
+        parts.append(
+            "Injected waits ended with their round, as in the textbook model; real ones last "
+            "(see --lasting)."
+        )
+    return " ".join(parts)
+
+
+def rival_kind(cells: Sequence[CellSummary]) -> str:
+    return "simpler" if all(_is_code(cell) for cell in cells if cell.rival) else "other"
 
 
 def _extreme(cells: Sequence[CellSummary], wanted: Outcome) -> str:
@@ -130,7 +163,7 @@ def _is_code(cell: CellSummary) -> bool:
 
 
 def _beaten(cell: CellSummary) -> bool:
-    """Whether the rival without coding was faster, and failed no more often."""
+    """Whether the rival was faster, and failed no more often."""
     if cell.rival is None or cell.featured is None or side(cell.rival) != "lost":
         return False
     return cell.scheme(cell.rival.against).failed <= cell.scheme(cell.featured).failed
@@ -152,13 +185,14 @@ def _verdict(cell: CellSummary) -> str:
 
 def _against_rival(cell: CellSummary, own: SchemeSummary, found: Ratio) -> str:
     rival = cell.scheme(found.against)
-    lead = "Against the best simpler scheme"
+    kind = rival_kind([cell])
+    lead = f"Against the best {kind} scheme"
     if own.failed != rival.failed:
         return f"{lead}: {_finished(own, rival)}."
     if _beaten(cell):
-        lead = "Coding lost to a simpler scheme"
+        lead = "Coding lost to a simpler scheme" if _is_code(cell) else "Another scheme was faster"
     elif side(found) == "unclear":
-        lead = "No clear difference from the best simpler scheme"
+        lead = f"No clear difference from the best {kind} scheme"
     return f"{lead}: {_comparison(own, rival, found)}."
 
 

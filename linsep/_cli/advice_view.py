@@ -7,14 +7,16 @@ from rich.table import Table
 
 from linsep._cli import output
 from linsep.benchmarks._advice import Advice
-from linsep.benchmarks._advice.job import Job
+from linsep.benchmarks._advice.choice import Choice
+from linsep.benchmarks._advice.scenario import Scenario
 
-_ROWS_SHOWN = 8
+_BEST_SHOWN = 5
 
 
 def as_json(advice: Advice) -> list[dict[str, object]]:
     return [
         {
+            "scheme": choice.scheme,
             "responders": choice.responders,
             "m": choice.m,
             "mean": _finite(choice.mean),
@@ -24,34 +26,39 @@ def as_json(advice: Advice) -> list[dict[str, object]]:
             "coded": choice.coded,
             "datasets_per_worker": choice.held,
             "cost": float(choice.cost),
-            "rounds": advice.rounds,
+            "backups": choice.backups and vars(choice.backups),
+            "rounds": choice.rounds,
             "searched": advice.searched,
         }
         for choice in advice.choices
     ]
 
 
-def show(job: Job, advice: Advice) -> None:
+def show(scenario: Scenario, advice: Advice) -> None:
     click.echo(_verdict(advice))
     click.echo(
-        f"\nN = {job.workers:,}, K = {job.datasets:,}, K_c = {job.demands:,}. "
-        f"Seconds a round, without decoding; rounds simulated: {advice.rounds:,}."
+        f"\nN = {scenario.workers:,}, K = {scenario.datasets:,}, K_c = {scenario.demands:,}. "
+        f"Seconds a round, {'with lasting time' if scenario.lasting else 'without carry-over'}; "
+        "decoding is left out."
     )
-    shown = advice.choices[:_ROWS_SHOWN]
-    shown += [] if advice.uncoded in shown else [advice.uncoded]
+    firsts = {choice.scheme: choice for choice in reversed(advice.choices)}.values()
+    shown = [c for place, c in enumerate(advice.choices) if place < _BEST_SHOWN or c in firsts]
     failures = any(choice.failed for choice in shown)
     table = Table(box=None, pad_edge=False)
-    for heading in ["responders", "m", "datasets", "cost", "mean", "±", "p99"]:
+    table.add_column("scheme")
+    for heading in ["responders", "m", "datasets", "cost", "mean", "±", "p99", "rounds"]:
         table.add_column(heading, justify="right", overflow="fold")
     if failures:
         table.add_column("failed", justify="right", overflow="fold")
     for choice in shown:
         table.add_row(
-            str(choice.responders) if choice.coded else f"(uncoded) {choice.responders}",
+            choice.scheme,
+            str(choice.responders),
             *map(str, (choice.m, choice.held)),
             *(f"{value:.5g}" for value in (float(choice.cost), choice.mean)),
             f"{round(choice.error, 12):.2g}",
             f"{choice.p99:.5g}",
+            f"{choice.rounds:,}",
             *([_share(choice.failed)] if failures else []),
         )
     output.console().print(table)
@@ -70,15 +77,22 @@ def _verdict(advice: Advice) -> str:
         verdict = f"Do not code: use --scheme uncoded, for {mean}."
         if len(advice.choices) == 1:
             return verdict
-        if (code := advice.choices[1]).rank[:2] == best.rank[:2]:
-            return f"{verdict} No code is faster."
-        return f"{verdict} The best code takes {code.mean:.4g} s."
-    verdict = f"Use --responders {best.responders} -m {best.m}, for {mean}"
+        if (other := advice.choices[1]).rank[:2] == best.rank[:2]:
+            return f"{verdict} Nothing else is faster."
+        return f"{verdict} The next best, {other.scheme}, takes {other.mean:.4g} s."
+    verdict = f"Use {_arguments(best)}, for {mean}"
     if uncoded.rank[0] > best.rank[0]:
         return f"{verdict}. Uncoded fails in {_share(uncoded.failed)} of the rounds."
     if math.isinf(uncoded.mean):
         return f"{verdict}. Uncoded has no finite mean."
     return f"{verdict}: {1 - best.mean / uncoded.mean:.1%} less than uncoded."
+
+
+def _arguments(choice: Choice) -> str:
+    if choice.backups:
+        return f'scheme="uncoded" with backups=linsep.{choice.backups!r}'
+    scheme = "" if choice.scheme == "aligned" else f"--scheme {choice.scheme} "
+    return f"{scheme}--responders {choice.responders} -m {choice.m}"
 
 
 def _finite(seconds: float) -> float | None:

@@ -35,7 +35,7 @@ def print_report(report: "Report") -> None:
 def forecast(cell: "Cell") -> dict[str, Any]:
     """Describe a cell that has not run, with the simulator's mean over its first rounds."""
     described = cell.info.model_dump(mode="json", exclude={"fingerprint", "drift", "finished"})
-    rounds = range(min(cell.info.rounds, _ROUNDS_SIMULATED))
+    rounds = min(cell.info.rounds, _ROUNDS_SIMULATED)
     for scheme in described["schemes"]:
         entrant = cell.contenders.get(scheme["label"])
         times = cell.simulate(entrant, rounds).tolist() if entrant else []

@@ -5,7 +5,7 @@ import pytest
 
 import linsep
 from linsep.benchmarks._baselines import contender, repetition_responders, tuned
-from linsep.benchmarks._simulator import simulate
+from linsep.benchmarks._simulator import Simulator
 from linsep.coding._fields import resolve_field
 from linsep.runtime._master.backups import Backups
 
@@ -63,7 +63,7 @@ def test_backups_are_tuned_but_a_given_value_stays():
 
     def times(rule):
         slow = {"delay": "fixed:workers=0,delay=10", "emulation": linsep.Emulation(compute=1)}
-        return simulate(code, 1, 2, backups=rule, **slow)
+        return Simulator(code, 1, backups=rule, **slow).times(range(2))
 
     assert times(spark).tolist() == [2.5, 2.5]
     assert times(tuned(spark, times)).tolist() == [2, 2]

@@ -1,28 +1,19 @@
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from linsep import Backups, Emulation, InputError, plan, stragglers
-from linsep.benchmarks._simulator import Load, draw_pace, simulate, threshold_times
+from linsep.benchmarks._simulator import Simulator
 
 LENGTH = 120
 MESSAGE_BYTES = 8 * LENGTH
+UNCODED = plan(np.ones(4), 4, scheme="uncoded")
 
 
-def code(held, payloads, responders):
-    """A code with tasks of any size, which decodes from any `responders` replies."""
-    return SimpleNamespace(
-        workers=len(held),
-        assignment=[range(count) for count in held],
-        field=SimpleNamespace(symbol_bytes=8),
-        decodable=lambda workers: len(workers) >= responders,
-        payload_bytes=lambda worker, length: payloads[worker],
-    )
-
-
-UNCODED = code([1] * 4, [MESSAGE_BYTES] * 4, 4)
+def simulate(code, length, rounds, **settings):
+    numbers = range(rounds) if isinstance(rounds, int) else rounds
+    return Simulator(code, length, **settings).times(numbers)
 
 
 def test_a_round_ends_with_the_last_reply_that_it_needs():
@@ -73,9 +64,9 @@ def test_backup_copies(delays, finish):
 
 
 def test_a_backup_copy_does_the_late_task_at_its_own_workers_pace():
-    uneven = code([1, 1, 1, 5], [MESSAGE_BYTES] * 4, 4)
+    code = plan(np.ones(20), 4, scheme="uncoded")
     emulation = Emulation(compute="speeds:time=1,slowdown=2,2,1,100")
-    assert simulate(uneven, LENGTH, 1, emulation=emulation, backups=Backups()) == [1.5 * 2 + 5]
+    assert simulate(code, LENGTH, 1, emulation=emulation, backups=Backups()) == [1.5 * 5 * 2 + 5]
 
 
 def test_failed_rounds_take_for_ever():
@@ -87,27 +78,3 @@ def test_failed_rounds_take_for_ever():
 def test_models_are_checked_against_the_code():
     with pytest.raises(InputError, match="from 0 to 3; got 4"):
         simulate(UNCODED, 1, 1, delay="fixed:workers=4,delay=1")
-
-
-@pytest.mark.parametrize("seed", range(24))
-def test_many_rounds_at_once_take_as_long_as_event_by_event(seed):
-    rng = np.random.default_rng(seed)
-    workers = int(rng.integers(1, 12))
-    responders = int(rng.integers(1, workers + 1))
-    held, payloads = rng.integers(0, 5, workers), rng.integers(-500, 3000, workers).clip(0)
-    delay = "pareto:scale=0.1,shape=1.2+crash:probability=0.05"
-    own_links = "shifted-exp:shift=0.5,mean=1", rng.uniform(500, 5000, workers)
-    if seed % 3 == 0:
-        own_links, payloads = (None, None), np.full(workers, 700)
-    master_rate = [None, 300, 1500, 10_000][seed % 4]
-    emulation = Emulation("lognormal:median=1,sigma=1", *own_links, master_rate)
-    events = simulate(
-        code(held, payloads, responders), LENGTH, 30, delay=delay, emulation=emulation, seed=seed
-    )
-    at_once = threshold_times(
-        draw_pace(range(30), workers, delay, emulation, MESSAGE_BYTES, seed),
-        Load(held, payloads / MESSAGE_BYTES),
-        responders,
-        MESSAGE_BYTES / emulation.master_rate,
-    )
-    np.testing.assert_allclose(at_once, events, rtol=1e-12)

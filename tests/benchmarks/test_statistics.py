@@ -50,3 +50,18 @@ def test_the_interval_covers_the_true_ratio_under_bursts(length):
     found = [speed_up(bursts(rng, 400, length), rng.normal(1.5, 0.1, 400)) for _ in range(400)]
     # Treating the rounds as independent would cover about a third at length 20.
     assert 0.9 <= np.mean([each.low <= 2 <= each.high for each in found]) <= 0.99
+
+
+def test_the_interval_covers_the_true_ratio_when_a_whole_block_shares_its_luck():
+    rng, blocks = np.random.default_rng(2), np.arange(200) // 40
+    runs = [2 + rng.normal(0, 0.1, 5)[blocks] + rng.normal(0, 0.4, 200) for _ in range(400)]
+
+    def coverage(*blocks):
+        found = [speed_up(times, np.ones(200), *blocks) for times in runs]
+        return np.mean([each.low <= 2 <= each.high for each in found])
+
+    assert coverage() < 0.9 < coverage(blocks) < 0.99
+
+
+def test_one_block_gives_no_interval():
+    assert speed_up(np.arange(1, 50), np.ones(49), np.zeros(49)) == (25, None, None, 49)

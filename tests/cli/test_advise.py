@@ -55,6 +55,7 @@ def test_every_key_of_a_choice(advise):
         "--master-rate 8Mbit/s --rounds 20 --json"
     )
     assert next(choice for choice in choices if (choice["responders"], choice["m"]) == (7, 2)) == {
+        "scheme": "aligned",
         "responders": 7,
         "m": 2,
         "mean": 10 + 7,
@@ -64,6 +65,7 @@ def test_every_key_of_a_choice(advise):
         "coded": True,
         "datasets_per_worker": 10,
         "cost": 7,
+        "backups": None,
         "rounds": 20,
         "searched": False,
     }
@@ -98,7 +100,8 @@ def test_a_time_that_is_not_finite_is_null(advise):
         ),
         (
             "--trace steps.csv",
-            "Do not code: use --scheme uncoded, for a mean round of 5 s. The best code takes 6 s.",
+            "Do not code: use --scheme uncoded, for a mean round of 5 s. "
+            "The next best, aligned, takes 6 s.",
         ),
         (
             "--trace steps.csv --trace-is delay --compute 1",
@@ -106,7 +109,7 @@ def test_a_time_that_is_not_finite_is_null(advise):
         ),
         (
             "--workers 4 --stragglers 1",
-            "Do not code: use --scheme uncoded, for a mean round of 1 s. No code is faster.",
+            "Do not code: use --scheme uncoded, for a mean round of 1 s. Nothing else is faster.",
         ),
         ("--workers 1 --send 2", "Do not code: use --scheme uncoded, for a mean round of 2 s."),
         (
@@ -118,9 +121,25 @@ def test_a_time_that_is_not_finite_is_null(advise):
     ],
 )
 def test_the_verdict_comes_first_and_uncoded_is_always_shown(advise, arguments, verdict):
-    text = advise(f"{arguments} --rounds 30")
+    text = advise(f"{arguments} --rounds 30 --schemes aligned")
     assert text.splitlines()[0] == verdict
-    assert text.count("(uncoded)") == 1
+    assert text.count("\nuncoded ") == 1
+
+
+def test_backups_and_repetition_are_ranked_with_the_codes(advise):
+    # One of each pair is slow: a pair needs two datasets' time, and a code must hold three.
+    arguments = "--workers 4 --compute 1 --stragglers fixed:workers=0,2,delay=9 --rounds 20"
+    choices = advise(f"{arguments} --json --schemes aligned,repetition,Backup")
+    best = {choice["scheme"]: choice["mean"] for choice in reversed(choices)}
+    assert best == pytest.approx({"uncoded": 10, "aligned": 3, "repetition": 2, "backup": 2})
+    assert [choice["mean"] for choice in choices] == sorted(choice["mean"] for choice in choices)
+    text = advise(arguments)
+    assert text.startswith("Use --scheme repetition --responders 3 -m 1, for a mean round of 2 s")
+    assert all(f"\n{name} " in text for name in ("aligned", "backup", "adaptive", "partial"))
+    assert "linsep.Backups(copies=1, quantile=0.5, multiplier=1.0)" in advise(
+        f"{arguments} --schemes backup"
+    )
+    assert "adaptive" in {choice["scheme"] for choice in advise(f"{arguments} --lasting --json")}
 
 
 @pytest.mark.skipif(
@@ -154,6 +173,8 @@ def test_coding_does_not_pay_on_the_llm_trace(advise):
         ("--workers 4 --master-rate 1Gbit/s", "--message-size must be given"),
         ("--workers 4 --worker-rate fast --message-size 1MB", "--worker-rate must be a rate"),
         ("--workers 4 --worker-rate 1,2 --message-size 1MB", "got 2 rates"),
+        ("--workers 4 --compute 1 --schemes bakup", "did you mean 'backup'"),
+        ("--workers 101 --compute 1 --stragglers kill:every=9", "at most 100 workers"),
         ("--trace absent.csv", "absent.csv"),
         ("--run .", "not a folder of `linsep bench`"),
         ("--trace steps.csv --run .", "only one of"),

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 from functools import partial
 from pathlib import Path
@@ -49,6 +50,7 @@ def fragile(x):
         raise OSError("=no \\x1b[2Jluck\\udcff\\nsecond line")
     return loss(x)
 """
+FORMAT_1 = Path(__file__).parents[1] / "benchmarks" / "format_1"
 LOSSES = [2 / 4 ** (n + 1) for n in range(5)]
 
 
@@ -98,7 +100,7 @@ def assert_each_round_ran_once():
 def test_every_baseline_meets_the_same_delays_in_turn(bench):
     schemes = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
     sizes = "workers=6", "datasets=12", "responders=4", "workload.demands=3", "rounds=3", "warmup=1"
-    delays = "stragglers=shifted-exp:mean=3ms", "emulation=none"
+    delays = "stragglers=shifted-exp:mean=3ms", "emulation=none", "lasting=false"
     printed = bench(*sizes, *delays, f"schemes={schemes}", file="quick", flags=["--json"])
     assert json.loads(printed.out) == summary()
 
@@ -108,7 +110,8 @@ def test_every_baseline_meets_the_same_delays_in_turn(bench):
     model, replay = map(linsep.stragglers, ("shifted-exp:mean=3ms", "trace:file=out"))
     for row in table("attempts.csv"):
         where = int(row["round"]), int(row["worker"])
-        assert float(row["injected_delay"]) == model(*where) == replay(*where)
+        assert model(*where) == replay(*where)
+        assert float(row["injected_delay"]) == model(*where) * (row["task"] == row["worker"])
     for scheme in summary()["cells"][0]["schemes"]:
         assert (scheme["rounds"], scheme["checked"], scheme["failed"]) == (3, 3, 0)
         assert (
@@ -117,6 +120,63 @@ def test_every_baseline_meets_the_same_delays_in_turn(bench):
             else scheme["error_max"] < 1e-9
         )
     assert scheme["bytes_mean"] == 8 * 10_000 * 8
+
+
+def test_a_block_runs_back_to_back_and_is_checked_afterwards(bench, monkeypatch):
+    events = []
+
+    def noting(owner, name):
+        function = getattr(owner, name)
+
+        def noted(*arguments, **keywords):
+            events.append(keywords.get("round", name))
+            return function(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, noted)
+
+    noting(linsep.Pool, "run")
+    noting(runner.Checker, "compare")
+    bench("blocks=2", "warmup=0", "stragglers=fixed:workers=0,delay=100ms", flags=["--lasting"])
+    # After a block, one more run waits until all workers are free.
+    first, second = [0, 1, "run", *["compare"] * 2], [2, 3, 4, "run", *["compare"] * 3]
+    assert events == 2 * first + 2 * second
+    order = [(row["scheme"][0], row["block"]) for row in table("rounds.csv")]
+    assert order == [("u", "0")] * 2 + [("a", "0")] * 2 + [("a", "1")] * 3 + [("u", "1")] * 3
+    assert_each_round_ran_once()
+    for row in table("attempts.csv"):
+        if row["round"] in "02":
+            assert float(row["carried"]) == 0
+    for scheme in summary()["cells"][0]["schemes"]:
+        assert 0 < scheme["rounds_per_second"] < 1 / scheme["mean"]
+
+
+def test_ctrl_c_in_a_block_keeps_the_blocks_before_it(bench, monkeypatch):
+    monkeypatch.setenv("SIGNAL", str(int(signal.SIGINT)))
+    assert "4 of 10 rounds are kept" in bench("blocks=2", flags=["--lasting"], status=130).err
+    assert "lasting was True and is now False" in bench("blocks=2", status=2).err
+    bench("blocks=2", flags=["--lasting"])
+    assert_each_round_ran_once()
+
+
+def test_an_unfinished_run_of_format_1_resumes_in_that_format(bench):
+    shutil.copytree(FORMAT_1 / "run", "out")
+    manifest = json.loads(Path("out/run.json").read_bytes())
+    manifest["finished"] = manifest["cells"][1]["finished"] = False
+    Path("out/run.json").write_text(json.dumps(manifest))
+    whole = Path("out/rounds.csv").read_bytes().splitlines(keepends=True)
+    Path("out/rounds.csv").write_bytes(kept := b"".join(whole[:-6]))
+    before = table("rounds.csv") + list(csv.DictReader(map(bytes.decode, whole[:1] + whole[-6:])))
+
+    assert "after 42 of 48 rounds" in bench(file=str(FORMAT_1 / "experiment.toml")).err
+    assert Path("out/rounds.csv").read_bytes().startswith(kept)
+    for old, new in zip(before, table("rounds.csv"), strict=True):
+        assert list(new) == list(old)
+        assert all(new[key] == old[key] for key in ("cell", "scheme", "round", "status"))
+        if old["loss"] and old["scheme"] != "ignore":
+            assert float(new["loss"]) == pytest.approx(float(old["loss"]))
+    resumed = json.loads(Path("out/run.json").read_bytes())
+    assert (resumed["format_version"], resumed["settings"]) == (1, manifest["settings"])
+    assert not Path("out/spans.csv").exists()
 
 
 def test_coded_training_gives_the_uncoded_model_and_ignoring_does_not(bench):
@@ -149,7 +209,7 @@ def test_a_killed_run_resumes(bench, tmp_path):
     # As if the kill had come in the middle of writing a round.
     Path("out/rounds.csv").write_bytes(kept + b"0,aligned,3,ok,0.0")
     with Path("out/attempts.csv").open("a") as file:
-        file.write("0,aligned,3,0,0,used,2,0,1,0,0,0,0,0,0,16,\n0,aligned,3,1")
+        file.write("0,aligned,3,0,0,used,2,0,1,0,0,0,0,0,0,16,,0\n0,aligned,3,1")
 
     assert "after 6 of 10 rounds" in bench().err
     assert Path("out/rounds.csv").read_bytes().startswith(kept)
@@ -236,7 +296,7 @@ def test_bad_input_leaves_nothing_behind(mistake, capsys):
 
 
 def test_a_dry_run_simulates_and_writes_nothing(capsys):
-    assert run(["bench", "quick", "--dry-run", "--json"]) == 0
+    assert run(["bench", "quick", "--dry-run", "--json", "--set", "lasting=false"]) == 0
     (cell,) = json.loads(capsys.readouterr().out)["cells"]
     means = {scheme["label"]: scheme["simulated_mean"] for scheme in cell["schemes"]}
     assert [means["uncoded"], means["aligned"]] == pytest.approx([0.15 + 0.02, 2 * 0.02])
@@ -249,9 +309,9 @@ def test_a_dry_run_counts_the_rounds_that_would_fail(capsys):
     crash = ["bench", "quick", "--dry-run", "--set", "stragglers=crash:workers=0,round=15"]
     assert run([*crash, "--json"]) == 0
     (cell,) = json.loads(capsys.readouterr().out)["cells"]
-    assert [scheme["simulated_failed"] for scheme in cell["schemes"]] == [5, 0, 0, 0]
+    assert [scheme["simulated_failed"] for scheme in cell["schemes"]] == [25, 0, 0, 0, 0]
     assert run(crash) == 0
-    assert "uncoded fails in 5 of 20 rounds" in capsys.readouterr().out
+    assert "uncoded fails in 25 of 40 rounds" in capsys.readouterr().out
 
 
 def test_the_list_gives_files_that_can_be_copied(capsys):

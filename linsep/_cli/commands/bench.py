@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     "--out",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Folder for the run.  [default: runs/ and the experiment's name]",
+    help="Folder for the run.  [default: runs/NAME, or runs/NAME-simulated]",
 )
 @click.option(
     "--set",
@@ -29,15 +29,26 @@ if TYPE_CHECKING:
     metavar="KEY=VALUE",
     help="Override a key, such as rounds=500, stragglers.delay=1s or sweep.m=1,2,3. Repeatable.",
 )
+@options.lasting
+@click.option(
+    "--simulate",
+    is_flag=True,
+    help="Take every time from the simulator: no Ray, no overhead, and no values to check.",
+)
 @options.address
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
-@click.option("--dry-run", is_flag=True, help="Check the file, print its cells, and run nothing.")
+@click.option(
+    "--dry-run", is_flag=True, help="Check the file, plan its schemes and simulate 200 rounds."
+)
 @click.option("--list", "listing", is_flag=True, help="List the shipped experiments.")
+@options.reading
 @options.as_json
 def command(
     experiment: str | None,
     out: Path | None,
     overrides: tuple[str, ...],
+    lasting: bool,
+    simulate: bool,
     address: str | None,
     overwrite: bool,
     dry_run: bool,
@@ -47,12 +58,19 @@ def command(
     """Run EXPERIMENT, a TOML file or the name of a shipped one, and write report.html.
 
     Every scheme runs on the same workers under the same delays, and its values are checked against
-    the direct computation. If the run is cut short, the same command resumes it.
+    the direct computation. With lasting stragglers, a scheme's rounds run back to back in blocks.
+    If the run is cut short, the same command resumes it.
+
+    The file may be in UTF-8, UTF-16 or a Windows code page, and its keys in any letter case. Exit
+    status is 2 for bad input, which is found before Ray starts. It is 1 if a cell stopped, an exact
+    scheme gave a wrong value, or all rounds of a cell failed. Rounds lost to injected crashes are a
+    result, not an error.
 
     \b
     Examples:
       linsep bench quick
       linsep bench heavy-tails --set rounds=500 --set sweep.stragglers.shape=1.1,2
+      linsep bench stalls --simulate --set workers=200 --set responders=190 --set datasets=400
       linsep bench limited-link --set emulation=none --out runs/real --address head:6379
     """
     if listing:
@@ -68,16 +86,18 @@ def command(
     from linsep.benchmarks._report.report import Report
     from linsep.benchmarks._report.text import printable
 
-    read = read_experiment(experiment, overrides)
-    manifest, cells = prepare(read)
+    if simulate and address:
+        raise click.UsageError("give either --simulate or --address, not both")
+    read = read_experiment(experiment, [*overrides, *["lasting=true"] * lasting])
+    manifest, cells = prepare(read, simulated=simulate)
     if dry_run:
         if as_json:
             output.print_json({"cells": [summaries.forecast(cell) for cell in cells]})
         else:
             summaries.print_forecast(cells)
         return
-    out = out or Path("runs", Path(experiment.strip()).stem)
-    cluster = (address or os.environ.get("RAY_ADDRESS") or "local") != "local"
+    out = out or Path("runs", Path(experiment.strip()).stem + "-simulated" * simulate)
+    cluster = not simulate and (address or os.environ.get("RAY_ADDRESS") or "local") != "local"
     with open_run(out, manifest, read.base, cluster=cluster, overwrite=overwrite) as writer:
         _measure(cells, writer, address)
         report = Report(out)
@@ -92,6 +112,7 @@ def command(
 
 def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> None:
     from linsep.benchmarks._experiment.runner import rounds_in, run_cells
+    from linsep.benchmarks._experiment.simulated import simulate_cells
 
     total, kept = sum(map(rounds_in, cells)), len(writer.done)
     if kept:
@@ -99,7 +120,10 @@ def _measure(cells: list["Cell"], writer: "RunWriter", address: str | None) -> N
     try:
         with output.progress("rounds", total) as advance:
             advance(kept)
-            run_cells(cells, writer, advance, address)
+            if writer.manifest.simulated:
+                simulate_cells(cells, writer, advance)
+            else:
+                run_cells(cells, writer, advance, address)
     except (KeyboardInterrupt, SystemExit):
         if not writer.done:
             raise

@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -6,16 +7,22 @@ from scipy import special, stats
 
 from linsep import Emulation, plan, stragglers
 from linsep.benchmarks import _advice
-from linsep.benchmarks._advice import advise
-from linsep.benchmarks._advice.estimate import best_repetition
-from linsep.benchmarks._advice.job import Job
 from linsep.benchmarks._advice.recordings import Recording
-from linsep.benchmarks._simulator import Pace, simulate
+from linsep.benchmarks._advice.scenario import Scenario
+from linsep.benchmarks._waiting import Pace
+from linsep.runtime._simulation.timing import Simulator
 
 
-def job(workers, delay=None, *, datasets=None, demands=1, size=None, recording=None, **emulation):
+def advise(*arguments, schemes=("aligned",), **keywords):
+    return _advice.advise(*arguments, schemes=schemes, **keywords)
+
+
+def job(
+    workers, delay=None, *, datasets=None, demands=1, size=None, recording=None, lasting=False,
+    **emulation,
+):  # fmt: skip
     models = stragglers(delay), Emulation(**emulation)
-    return Job(workers, datasets or workers, demands, size, *models, recording)
+    return Scenario(workers, datasets or workers, demands, size, *models, recording, lasting)
 
 
 def by_pair(advice):
@@ -27,10 +34,11 @@ def compute_times(seconds):
     return Recording(Pace(0 * seconds, seconds, 0 * seconds), notes=())
 
 
+@pytest.mark.parametrize("lasting", [False, True])
 @pytest.mark.parametrize(
-    ("workers", "datasets", "demands"), [(4, 4, 1), (4, 8, 3), (5, 7, 2), (4, 9, 9), (5, 3, 2)]
+    ("workers", "datasets", "demands"), [(4, 4, 1), (4, 8, 3), (5, 7, 2), (4, 9, 9), (6, 3, 2)]
 )
-def test_each_choice_takes_what_its_planned_code_takes(workers, datasets, demands):
+def test_each_choice_takes_what_its_planned_code_takes(workers, datasets, demands, lasting):
     length, field = 2520, 2**31 - 1  # every number of sub-messages divides the length
     asked = job(
         workers,
@@ -38,44 +46,49 @@ def test_each_choice_takes_what_its_planned_code_takes(workers, datasets, demand
         datasets=datasets,
         demands=demands,
         size=4 * length,
+        lasting=lasting,
         compute="lognormal:median=0.2,sigma=0.5",
         send="shifted-exp:mean=0.5",
         worker_rate=20_000,
         master_rate=15_000,
     )
     demand = np.random.default_rng(0).integers(1, field, (demands, datasets))
-    choices = advise(asked, rounds=10, seed=3).choices
-    assert len(choices) == workers * (workers + 1) // 2
+    choices = advise(asked, rounds=10, seed=3, schemes=("aligned", "repetition", "backup")).choices
+    schemes = Counter(choice.scheme for choice in choices)
+    assert schemes["uncoded"] + schemes["aligned"] == workers * (workers + 1) // 2
+    assert schemes["repetition"] == sum(t for t in range(2, workers + 1) if workers % t == 0)
+    assert schemes["backup"] >= 2
     for choice in choices:
-        scheme = "aligned" if choice.coded else "uncoded"
+        scheme = "uncoded" if choice.backups else choice.scheme
         code = plan(demand, workers, choice.responders, choice.m, field=field, scheme=scheme)
-        times = simulate(code, length, 10, delay=asked.delay, emulation=asked.emulation, seed=3)
-        assert (choice.cost, choice.held) == (code.cost, max(map(len, code.assignment)))
-        assert (choice.mean, choice.p99) == pytest.approx((times.mean(), times.max()))
+        settings = {"delay": asked.delay, "emulation": asked.emulation, "backups": choice.backups}
+        records = Simulator(code, length, seed=3, lasting=lasting, **settings).run(range(10))
+        times = [record.seconds for record in records]
+        assert choice.cost == code.cost
+        assert choice.backups or choice.held == max(map(len, code.assignment))
+        assert (choice.mean, choice.p99) == pytest.approx((np.mean(times), max(times)))
 
 
-@pytest.mark.parametrize("master_rate", [None, 15_000])
-@pytest.mark.parametrize(("datasets", "demands"), [(6, 1), (14, 3), (2, 2)])
-def test_the_best_repetition_is_the_best_that_can_be_planned(datasets, demands, master_rate):
-    length, field = 2520, 2**31 - 1
-    asked = job(
-        6,
-        "pareto:scale=0.3,shape=3",
-        datasets=datasets,
-        demands=demands,
-        size=4 * length,
-        compute="lognormal:median=0.1,sigma=0.5",
-        send="shifted-exp:mean=1",
-        master_rate=master_rate,
+def test_lasting_delays_take_most_of_a_codes_gain():
+    # With 2 of 10 workers held up in each round, two spares are soon used up.
+    textbook, lasting = (
+        by_pair(advise(job(10, "random:count=2,delay=0.5", compute=0.004, lasting=each), 500))
+        for each in (False, True)
     )
-    demand, means = np.random.default_rng(0).integers(1, field, (demands, datasets)), {}
-    for team, m in [(t, m) for t in (2, 3, 6) for m in range(1, t + 1)]:
-        code = plan(demand, 6, 6 - team + m, m, field=field, scheme="repetition")
-        times = simulate(code, length, 10, delay=asked.delay, emulation=asked.emulation)
-        means[code.responders, m] = times.mean(), code.cost
-    best = best_repetition(asked, asked.pace(10, 0))
-    assert (best.mean, best.cost) == pytest.approx(means[best[:2]])
-    assert best.mean == pytest.approx(min(means.values())[0])
+    assert textbook[10, 1].mean == pytest.approx(lasting[10, 1].mean) == pytest.approx(0.504)
+    assert textbook[8, 1].mean == pytest.approx(0.012)
+    assert 0.2 < lasting[8, 1].mean < 0.4
+
+
+def test_under_a_throttle_every_scheme_is_played_on_the_same_rounds():
+    asked = job(4, "throttle:workers=0,share=0.1", compute=1, lasting=True)
+    choices = advise(asked, 5, schemes=_advice.SCHEMES).choices
+    assert {choice.scheme for choice in choices} == set(_advice.SCHEMES)
+    assert {choice.rounds for choice in choices} == {5}
+    means = {choice.scheme: choice.mean for choice in reversed(choices)}
+    assert [means[s] for s in ("uncoded", "aligned", "repetition", "backup")] == pytest.approx(
+        [10, 2, 2, 2], rel=0.01
+    )
 
 
 def test_mean_p99_and_error_of_exponential_delays():
@@ -170,11 +183,8 @@ def test_other_numbers_of_workers_are_drawn_from_the_recorded_ones():
         (job(4, compute=1), "a higher m cannot pay"),
         (job(4, "pareto:scale=1,shape=1.5"), "no finite variance"),
         (job(6, send=1, compute=1e-3), "must store 6 of the 6 datasets, against 1 uncoded"),
-        # One of each pair is slow: a pair needs two datasets' time, and a code must hold three.
-        (
-            job(4, "fixed:workers=0,2,delay=9", compute=1),
-            "Repetition is faster still, at 2 s: use --scheme repetition --responders 3 -m 1.",
-        ),
+        (job(4, "random:count=1,delay=9", compute=1), "Real ones last: add --lasting"),
+        (job(4, "stall:every=1000,duration=1", compute=1), "Few stalls or kills"),
         (job(8, "shifted-exp:mean=1", compute=0.1), "put the gain only between about"),
         (job(600, compute=0.1, send=10), "cannot build a code of this size"),
         (job(20, datasets=2000, demands=701, compute=1e-5, send=1), "a costlier code"),

@@ -9,10 +9,11 @@ import pytest
 
 from linsep import Emulation, InputError, Pool, stragglers
 from linsep._cli.main import run
+from linsep._files.trace import write_trace
 from linsep.benchmarks._advice.recordings import from_trace
 from linsep.benchmarks._advice.runs import from_run
 from linsep.benchmarks._experiment import folder, runner, tables
-from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, Manifest
+from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, Manifest, SpanRow
 
 NOTHING = {name: kind() for name, kind in AttemptRow.__annotations__.items() if callable(kind)}
 
@@ -22,9 +23,9 @@ def attempt(scheme, round, worker, state="used", replied=None, **fields):
     return AttemptRow(**NOTHING | place | {"state": state, "replied": replied} | fields)
 
 
-def write_run(path, attempts, cells=1):
+def write_run(path, attempts, cells=1, **more):
     sizes = {"workers": 2, "datasets": 4, "demands": 3, "rounds": 2, "message_bytes": 1000}
-    names = {"field": "real", "stragglers": "none", "workload": "synthetic"}
+    names = {"field": "real", "stragglers": "none", "workload": "synthetic", **more}
     infos = [
         CellInfo(sweep={"m": n + 1}, seed=0, emulation={"master_rate": "1MB/s"}, **sizes, **names)
         for n in range(cells)
@@ -70,6 +71,32 @@ def test_a_sweep_needs_its_cell_named(tmp_path):
     for cell, error in [(None, "0: m = 1; 1: m = 2"), (2, "got 2"), (0, "none in cell 0")]:
         with pytest.raises(InputError, match=error):
             from_run(tmp_path, cell)
+
+
+def test_carry_over_and_faults_are_not_taken_for_a_workers_own_slowness(tmp_path):
+    rows = [
+        attempt("uncoded", 0, 0, replied=1),
+        attempt("uncoded", 0, 1, replied=4, carried=3),
+        attempt("uncoded", 1, 0, replied=9),
+        attempt("uncoded", 1, 1, replied=1),
+    ]
+    write_run(tmp_path, rows, lasting=True, faults="stall:every=9,duration=8")
+    stall = SpanRow(0, "uncoded", 1, 0, "stall", 0.5, 8.5)
+    (tmp_path / folder.SPANS).write_bytes(tables.lines([SpanRow._fields, stall]))
+    recording = from_run(tmp_path)
+    assert recording.pace.delay.tolist() == [[1, 1], [1, 1]]
+    assert (recording.lasting, recording.faults) == (True, "stall:every=9,duration=8")
+
+
+def test_a_pools_trace_gives_time_per_dataset_and_its_bounds_are_not_taken_for_times(tmp_path):
+    whole = [(r, n, 2.5, False, 2, 2.0, 1.0, 4) for r in range(4) for n in range(2)]
+    cut_short = (3, 1, 1.1, True, 1, 1.0, 1.0, 4)
+    write_trace(tmp_path / "times.csv", [*whole[:-1], cut_short])
+    recording = from_trace(tmp_path / "times.csv")
+    assert (recording.datasets, recording.lasting) == (4, True)
+    np.testing.assert_allclose(recording.pace[:2], [np.full((4, 2), 0.5), np.ones((4, 2))])
+    assert recording.notes[0].startswith("1 of the trace's 8 times are known only as")
+    assert from_trace(tmp_path / "times.csv", "delay").pace.delay[3, 1] == 2.5
 
 
 def test_a_runs_trace_points_to_the_rest_of_the_run(tmp_path):

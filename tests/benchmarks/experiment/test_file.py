@@ -90,7 +90,7 @@ def test_a_workloads_choices_in_any_case(read):
         ('"Ours"', '"uncoded"', "a label of its own"),
         ('"Ours"', '"\\u001b[2J"', "no control characters"),
         ('label = "Ours"', "quantile = 0.5", "only if its scheme is backup"),
-        ("workers = 4", "format_version = 2\nworkers = 4", "format_version must be 1"),
+        ("workers = 4", "format_version = 3\nworkers = 4", "format_version must be from 1 to 2"),
         ("[emulation]", "[sweep]\nm = 2\n[emulation]", "sweep.m must be a list"),
         ("[emulation]", "[sweep]\nrespoders = [2]\n[emulation]", "did you mean 'responders'"),
         ('"1MB/s"', "1MB/s", "line 12.*in quotes"),
@@ -118,6 +118,7 @@ def test_a_mistake_is_named_in_one_line(read, old, new, message):
         (["rounds=100000", "sweep.seed=1,2,3,4,5"], "rounds must be at most 1,000,000"),
         (["rounds=100000", "workers=100"], "rounds × workers must be at most 20,000,000"),
         ([f"workload.length={10**15}"], "memory|at most"),
+        (["lasting=true", "workload.length=100000", "rounds=50000"], "Raise check_every or blocks"),
         (["rounds"], "key=value"),
         (["schemes.our.m=2"], "did you mean 'ours'"),
         (["workers.count=2"], "workers has no keys"),
@@ -203,4 +204,5 @@ def test_a_file_of_format_version_1_keeps_its_meaning():
         assert [s.cost for s in slow.info.schemes] == ["4", "3", "4", "3"]
         assert slow.info.schemes[2].backups == {"copies": 1, "quantile": 0.5, "multiplier": 1.5}
         assert (slow.timeout, slow.emulation.master_rate, slow.info.rounds) == (60, 12.5e6, 6)
+        assert (slow.info.lasting, slow.info.blocks) == (False, None)
         assert crashing.delay.draw(3, 4).tolist() == [0, 0, float("inf"), 0]

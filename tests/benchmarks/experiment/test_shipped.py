@@ -11,20 +11,21 @@ from linsep.benchmarks._experiment.file import read_experiment
 
 TRACE = Path(__file__).parents[4] / "shared" / "data" / "llm_training_trace.csv"
 BASELINES = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
+BASELINES += ["partial", "adaptive"]
 
 
 def cells(name, *overrides):
     return prepare(read_experiment(name, overrides))[1]
 
 
-def means(cell, rounds=None):
-    numbers = range(rounds or cell.info.rounds)
-    return {label: cell.simulate(one, numbers).mean() for label, one in cell.contenders.items()}
+def means(cell):
+    return {label: cell.simulate(one).mean() for label, one in cell.contenders.items()}
 
 
 def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
-    (cell,) = cells("runtime-model")
-    *found, repetition = (mean / 0.012 for mean in means(cell, 1200).values())
+    (cell,) = cells("runtime-model", "rounds=1200")
+    del cell.codes["adaptive"]
+    *found, repetition = (mean / 0.012 for mean in means(cell).values())
     assert repetition < min(found)
     assert found == pytest.approx([36.1138, 24.1063, 21.3697], rel=0.03)
 
@@ -40,9 +41,11 @@ def test_a_limited_link_takes_as_long_as_the_costs_predict():
 
 def test_a_limited_link_does_not_give_repetition_its_worst_order():
     # In a random order, two replies from each of two teams of five take 4.78 on average.
-    (cell,) = cells("limited-link", "schemes=repetition", "emulation.master_rate=1Mbit/s")
+    (cell,) = cells(
+        "limited-link", "schemes=repetition", "emulation.master_rate=1Mbit/s", "rounds=400"
+    )
     message = 6000 * 8 / 125e3
-    assert means(cell, 400)["repetition"] / message == pytest.approx(4.78 * 3 / 2, rel=0.03)
+    assert means(cell)["repetition"] / message == pytest.approx(4.78 * 3 / 2, rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["heavy-tails", "bursts"])
@@ -57,12 +60,15 @@ def test_coding_loses_on_the_trace():
     if not TRACE.exists():
         pytest.skip("the trace is not part of the repository")
     (cell,) = cells("trace", f"emulation.compute.file={TRACE}")
+    for label in set(BASELINES) - {"uncoded", "aligned"}:
+        del cell.codes[label]
     found = means(cell)
     slowest = np.loadtxt(TRACE, delimiter=",", skiprows=1)[:, 2].reshape(43, 32) * 0.015
     slowest.sort()
-    assert list(found) == BASELINES
+    assert [scheme.label for scheme in cell.info.schemes] == BASELINES
     assert found["uncoded"] == pytest.approx(slowest[:, -1].mean())
-    assert found["aligned"] == pytest.approx(2 * slowest[:, -2].mean())
+    # Carry-over can only add to twice the time of the second slowest.
+    assert 1 < found["aligned"] / (2 * slowest[:, -2].mean()) < 1.02
 
 
 def test_the_trace_experiment_asks_for_its_file():

@@ -79,7 +79,7 @@ def test_a_label_stays_text_in_markdown(stored, capsys):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("run.json", '"format_version": 1', '"format_version": 2', "version 2.*upgrade"),
+        ("run.json", '"format_version": 1', '"format_version": 3', "version 3.*upgrade"),
         ("run.json", "{", "", "run.json is damaged"),
         ("run.json", '"finished": true', '"finished": []', "damaged at cells.0.finished"),
         ("rounds.csv", "0,ignore,0,ok,", "0,ignore,0,ok,fast", "rounds.csv is damaged at line 3"),

@@ -21,6 +21,7 @@ def report(tmp_path):
     def report(*cells):
         """Each cell gives each scheme's times: inf for a failed round, negative for a wrong one."""
         overrides = f"schemes={','.join(cells[0])}", f"sweep.seed={list(range(len(cells)))}"
+        overrides += "lasting=false", "rounds=20"
         manifest, _ = prepare(read_experiment("quick", overrides))
         manifest.finished = True
         with open_run(tmp_path, manifest, tmp_path, cluster=False, overwrite=True) as writer:
@@ -31,7 +32,7 @@ def report(tmp_path):
                         status = "failed" if time == math.inf else "wrong" if time < 0 else "ok"
                         seconds = 0.001 if status == "failed" else abs(time)
                         row = RoundRow(index, label, number, status, seconds, detail=status)
-                        writer.add_round(row, [])
+                        writer.add_turn([row])
         found = Report(tmp_path)
         assert found.headline[:6] in found.markdown()
         return found
@@ -104,7 +105,9 @@ def test_ties_on_a_shared_link_are_said_to_be_unfair_to_repetition(report, simul
 
 def test_every_scheme_is_explained(report):
     found = report(dict.fromkeys(SCHEMES, 1))
-    assert not any("is the scheme" in meaning for meaning in notes.glossary(found.cells).values())
+    assert not any(
+        "is the code that" in meaning for meaning in notes.glossary(found.cells).values()
+    )
 
 
 def test_a_large_sweep_has_words_for_every_cell_and_plots_for_the_first(report, monkeypatch):

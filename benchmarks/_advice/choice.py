@@ -1,7 +1,6 @@
-"""What one choice of responders and m would take."""
+"""One way to run the job, and what its simulated rounds say of it."""
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep.benchmarks._advice.job import Job
-from linsep.benchmarks._simulator import Load, Pace, team_times, threshold_times
+from linsep.benchmarks._advice.scenario import Scenario
 from linsep.runtime._injection.stragglers import Times
+from linsep.runtime._master.backups import Backups
 
+SCHEMES = ("uncoded", "aligned", "repetition", "backup", "adaptive", "partial")
+"""Of choices that are otherwise equal, the earlier wins."""
 TOLERATED_FAILURES = 0.001
 """A choice that fails in a larger share of the rounds ranks after all that do not."""
 _BATCHES = 20
-_CACHED_NUMBERS = 2**15
 
 
 class Choice(NamedTuple):
@@ -24,7 +24,9 @@ class Choice(NamedTuple):
 
     responders: int
     m: int
+    """With `responders`, it sets the storage, also for backups."""
     coded: bool
+    """False only for uncoded."""
     held: int
     """Datasets on the busiest worker."""
     cost: Fraction
@@ -35,62 +37,45 @@ class Choice(NamedTuple):
     p99: float
     failed: float
     """The share of rounds in which too many workers crashed."""
+    scheme: str
+    rounds: int
+    backups: Backups | None = None
 
     @property
     def rank(self) -> tuple[float, ...]:
         """Lower is better.
 
-        Of choices that differ only by rounding, the least redundant wins; and of those, the one
-        that sends least and then spares most workers.
+        Of choices that differ only by rounding, the least redundant wins; and of those, the
+        simplest scheme, then the one that sends least, then the one that spares most workers.
         """
         failed = self.failed if self.failed > TOLERATED_FAILURES else 0.0
         mean, redundancy = float(f"{self.mean:.10g}"), self.m - self.responders
-        return failed, mean, redundancy, float(self.cost), self.responders
+        simplicity = SCHEMES.index(self.scheme)
+        return failed, mean, redundancy, simplicity, float(self.cost), self.responders
 
 
-def estimate(job: Job, pace: Pace, responders: int, m: int) -> Choice:
-    load, cost = job.load(responders, m)
-    tasks = len(load.datasets)
-    pace, waited = pace.first(tasks), min(responders, tasks)
-    times = [threshold_times(rows, load, waited, job.shared) for rows in _blocks(pace)]
-    return _choice(job, responders, m, load, cost, np.concatenate(times))
-
-
-def best_repetition(job: Job, pace: Pace) -> Choice | None:
-    """Return the fastest choice for the repetition scheme, whose teams must divide the workers."""
-    choices = []
-    for team in (team for team in range(2, job.workers + 1) if job.workers % team == 0):
-        for m in range(1, team + 1):
-            responders = job.workers - team + m
-            load, cost = job.team_load(responders, m)
-            times = [team_times(rows, load, team, m, job.shared) for rows in _blocks(pace)]
-            choices.append(_choice(job, responders, m, load, cost, np.concatenate(times)))
-    return min(choices, key=lambda choice: choice.rank, default=None)
-
-
-def _blocks(pace: Pace) -> Iterator[Pace]:
-    rounds, workers = pace.delay.shape
-    step = -(-_CACHED_NUMBERS // workers)
-    return (pace.rows(start, start + step) for start in range(0, rounds, step))
-
-
-def _choice(job: Job, responders: int, m: int, load: Load, cost: Fraction, times: Times) -> Choice:
-    period = min(times.size, job.recording.rounds) if job.recording else times.size
+def judge(
+    scenario: Scenario, scheme: str, pair: tuple[int, int], held: int, cost: Fraction, times: Times
+) -> Choice:
+    """Sum up the times of the scheme with this pair of responders and m."""
+    period = min(times.size, scenario.recording.rounds) if scenario.recording else times.size
     finished = times[np.isfinite(times)]
-    spare = job.workers - responders
     # The k-th largest of some power-law times has a mean only if k times the power exceeds 1.
-    has_mean = finished.size > 0 and job.tail * (spare + 1) > 1
+    # Lasting times that have no mean come to hold up all workers at once.
+    spare = 0 if scenario.lasting else scenario.workers - pair[0]
+    has_mean = finished.size > 0 and scenario.tail * (spare + 1) > 1
     rank = math.ceil(0.99 * times.size) - 1
     return Choice(
-        responders,
-        m,
-        coded=spare + m > 1,
-        held=int(load.datasets.max()),
+        *pair,
+        coded=scheme != "uncoded",
+        held=held,
         cost=cost,
         mean=float(finished.mean()) if has_mean else math.inf,
         error=_standard_error(times, period) if has_mean else math.inf,
         p99=float(np.partition(times, rank)[rank]),
         failed=1 - finished.size / times.size,
+        scheme=scheme,
+        rounds=times.size,
     )
 
 

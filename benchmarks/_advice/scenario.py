@@ -1,4 +1,4 @@
-"""The job that advice is asked for: what each choice asks of the workers, and how slow they are."""
+"""What advice is asked about: the work that each choice gives the workers, and their speed."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from linsep.benchmarks._advice.recordings import Recording
-from linsep.benchmarks._simulator import Load, Pace, draw_pace
+from linsep.benchmarks._waiting import Load, Pace, draw_pace
 from linsep.coding._bounds import load
 from linsep.coding._errors import InputError
 from linsep.coding._sizes import Sizes
@@ -22,7 +22,7 @@ _LONGEST = 1e100
 
 
 @dataclass(frozen=True)
-class Job:
+class Scenario:
     """The times of `delay`, `emulation` and `recording` add up."""
 
     workers: int
@@ -32,6 +32,7 @@ class Job:
     delay: Model = field(default_factory=lambda: stragglers(None))
     emulation: Emulation = field(default_factory=Emulation)
     recording: Recording | None = None
+    lasting: bool = False
 
     def __post_init__(self) -> None:
         for name, value, most in [
