@@ -75,7 +75,7 @@ class Cluster:
             self._add_node(f"192.0.2.{10 + number}")
 
     def _add_node(self, ip):
-        name = _name(ip)
+        name = name_of(ip)
         for command in (
             f"ip netns add {name}",
             f"ip link add port-{name} type veth peer name eth0 netns {name}",
@@ -108,7 +108,7 @@ class Cluster:
         self.nodes.pop(ip).kill()
 
     def cut(self, ip):
-        sh(f"ip link set port-{_name(ip)} down")
+        sh(f"ip link set port-{name_of(ip)} down")
 
     def limit_inbound(self, rate):
         """Limit the link into the head, with a rate as `tc` writes it. Its queue is long."""
@@ -131,5 +131,9 @@ def listeners():
     return [tuple(line.split()[3].rsplit(":", 1)) for line in sh("ss -Hltn").splitlines()]
 
 
-def _name(ip):
+def name_of(ip):
     return f"n{ip.rpartition('.')[2]}"
+
+
+def ip_of(name):
+    return f"192.0.2.{name[1:]}" if name else HEAD

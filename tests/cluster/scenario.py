@@ -9,14 +9,17 @@ import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from hosts import ADDRESS, Cluster, listeners, sh
+import psutil
+from hosts import ADDRESS, Cluster, ip_of, listeners, name_of, sh
 
 import linsep
 
 LENGTH = 30_000  # Replies cross the network through the object store.
+ALWAYS = "stall:every=1ms,duration=1h"
 WORKER_PORTS = "10002-19999"
 
 
@@ -58,6 +61,10 @@ def commands(cluster):
     return seen
 
 
+def scaled(dataset, x):
+    return dataset if x is None else dataset * x
+
+
 def rounds(pool):
     """Run rounds with small and with large replies, and return the largest error."""
     errors = []
@@ -71,7 +78,7 @@ def sockets(cluster):
 
     def open_pool(transport):
         code = linsep.plan([1] * 4, workers=4)
-        return linsep.Pool(code, [1, 2, 3, 4], np.multiply, address=ADDRESS, transport=transport)
+        return linsep.Pool(code, [1, 2, 3, 4], scaled, address=ADDRESS, transport=transport)
 
     seen, of_ray = {}, {port for _, port in listeners()}
     with open_pool("sockets") as pool:
@@ -82,6 +89,8 @@ def sockets(cluster):
             for line in sh(f"ss -Htn state established sport = :{port}").splitlines()
         )
         seen["error on sockets"] = rounds(pool)
+        seen |= injected(pool)
+        seen["a stuck worker was ended"] = stuck(pool)
         with cluster.firewall(f"tcp dport {port}"):
             seen["error after losing the socket"] = rounds(pool)
     # As a site would: only the ports of Ray's daemons and the range for its workers are open.
@@ -94,6 +103,59 @@ def sockets(cluster):
         except linsep.ClusterError as error:
             seen["refusal when blocked"] = str(error)
     return seen
+
+
+def stopped_hosts():
+    """Return the address of the host of each stopped process. Only the cluster's are visible."""
+    hosts = []
+    for process in psutil.process_iter(["status"]):
+        if process.info["status"] == psutil.STATUS_STOPPED:
+            with suppress(subprocess.CalledProcessError):
+                hosts.append(ip_of(sh(f"ip netns identify {process.pid}").strip()))
+    return hosts
+
+
+def injected(host):
+    """Stall, throttle and kill workers of other nodes. Return the hosts on which that was seen."""
+    code, seen = linsep.plan([1] * 4, workers=4, responders=3), {}
+    seen["hosts of the first workers"] = [status.node for status in host.status()[:2]]
+
+    def until(pool, look):
+        deadline = time.monotonic() + 180
+        while not (found := look()) and time.monotonic() < deadline:
+            np.testing.assert_allclose(pool.run(timeout=90).value, [10])
+        return found
+
+    with linsep.Pool(code, [1, 2, 3, 4], delay=f"{ALWAYS},workers=0", share=host) as pool:
+        seen["stalled"] = until(pool, stopped_hosts)
+    until(host, lambda: not stopped_hosts())
+    with linsep.Pool(code, [1, 2, 3, 4], delay="throttle:workers=1,share=0.2", share=host) as pool:
+        seen["throttled"] = until(pool, stopped_hosts)
+    with linsep.Pool(code, [1, 2, 3, 4], delay="kill:every=1s,workers=2", share=host) as pool:
+        seen["killed"] = until(pool, lambda: [n for n, s in enumerate(pool.status()) if s.restarts])
+    seen["none left stopped"] = until(host, lambda: not stopped_hosts())
+    return seen
+
+
+def stuck(host):
+    """Freeze a worker of another node for good, and return whether its process was ended."""
+    there = sh(f"ip netns pids {name_of(host.status()[0].node)}").split()
+    (process,) = [
+        psutil.Process(int(pid)) for pid in there if is_known_as(pid, host.status()[0].pid)
+    ]
+    process.suspend()
+    with suppress(linsep.RoundTimeoutError):
+        host.run(timeout=0.5)
+    np.testing.assert_allclose(host.run(timeout=120).value, [10])
+    return not psutil.wait_procs([process], 60)[1]
+
+
+def is_known_as(pid, inner):
+    """Return whether a process has the number `inner` on its own host."""
+    with suppress(OSError):
+        lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+        return any(line.split()[0::2] == ["NSpid:", str(inner)] for line in lines)
+    return False
 
 
 def faults(cluster):

@@ -69,6 +69,16 @@ def test_behind_a_firewall_auto_falls_back_and_sockets_refuses(seen):
     assert "cannot reach the master's socket" in seen["refusal when blocked"]
 
 
+def test_stalls_throttles_and_kills_strike_workers_on_other_nodes(seen):
+    first, second = seen["hosts of the first workers"]
+    assert (seen["stalled"], seen["throttled"], seen["killed"]) == ([first], [second], [2])
+    assert seen["none left stopped"]
+
+
+def test_a_frozen_worker_on_another_node_is_ended(seen):
+    assert seen["a stuck worker was ended"]
+
+
 def test_workers_spread_evenly_and_keep_off_the_head(seen):
     assert Counter(seen["before"]) == {f"192.0.2.{10 + node}": 2 for node in range(4)}
 
