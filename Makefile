@@ -60,7 +60,7 @@ bench-adaptive: $(READY)
 	$(BIN)/python -m linsep.benchmarks._adaptive $(PARTS)
 
 bench-links: $(CLUSTER)/.ready
-	$(CLUSTER)/bin/python tests/cluster/links.py
+	$(CLUSTER)/bin/python tests/cluster/links.py $(PARTS)
 
 bench-torch: $(TORCH)/.ready
 	$(INSTALL) --python $(TORCH)/bin/python 'transformers>=5,<6'

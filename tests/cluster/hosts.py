@@ -4,6 +4,7 @@ The caller runs under `isolated`, and is the head's host. Every node starts thro
 image's own script.
 """
 
+import json
 import os
 import secrets
 import shutil
@@ -124,6 +125,11 @@ class Cluster:
             yield
         finally:
             sh("nft delete table ip firewall")
+
+
+def received():
+    """Return how many bytes the head has received from other hosts."""
+    return json.loads(sh("ip -json -statistics link show eth0"))[0]["stats64"]["rx"]["bytes"]
 
 
 def listeners():
