@@ -126,6 +126,7 @@ class Pool:
             require_signals(f"delay '{self._delay}'")
         self._emulation = emulation or Emulation()
         self._emulation.check(code.workers)
+        self._injects_nothing = delay is None and emulation is None
         needs = check.needs(cpus, resources)
         if replica_tolerance is not None:
             replica_tolerance = check.amount(replica_tolerance, "replica_tolerance")
@@ -187,7 +188,9 @@ class Pool:
             if round is not None:
                 self._round = check.whole_number(round, "round")
             record, value, _ = self._run(x, limit, called)
-        return Result(**vars(record), value=value)
+        result = object.__new__(Result)
+        vars(result).update(vars(record), value=value)
+        return result
 
     def iterate(
         self,
@@ -326,6 +329,9 @@ class Pool:
 
     def _inject(self, round: int) -> Injection:
         workers = self.code.workers
+        if self._injects_nothing:
+            zeros = [0.0] * workers
+            return Injection(round, zeros, zeros, zeros, self._deployment.start_faults(self._job))
         per_dataset, per_message = self._emulation.draw(round, workers, self._seed)
         delay = self._delay.draw(round, workers, self._seed)
         origin = self._deployment.start_faults(self._job)

@@ -138,10 +138,10 @@ class Master:
             # A job is posted before the driver sends its first request.
             while self._posted:
                 self._posted.popleft()()
+                # A worker's last words can come with the news of its death.
+                arrived = [one for one in arrived if one[0] == DRIVER or infos[one[0]].identity]
             if self._closed:
                 due = math.inf
                 continue
-            # A worker's last words can come with the news of its death.
-            alive = [one for one in arrived if one[0] == DRIVER or infos[one[0]].identity]
-            due = turn(state, alive, transport, _clock, solve, self._processes.carry_out)
-            del arrived, alive
+            due = turn(state, arrived, transport, _clock, solve, self._processes.carry_out)
+            del arrived

@@ -16,6 +16,7 @@ class Links:
         self._per_message = per_message
         self._rates = rates
         self._shared = SharedLink(master_rate) if master_rate < math.inf else None
+        self.emulated = any(per_message) or min(master_rate, *rates) < math.inf
         self._free: dict[int, float] = {}
         self._order = count()
         self._held: list[tuple[float, int, int, Answer, float | None, float]] = []

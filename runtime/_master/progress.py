@@ -41,8 +41,11 @@ class Progress:
             return False
         self.newest, self._silence = _new(Report, (*report[:-1], ())), 0
         ticket, kept = report.ticket, (report.busy, pending)
-        self.unheard = [] if report.probed else [t for t in self.unheard if t > ticket]
-        self.owed = {t: time for t, time in self.owed.items() if t > ticket or t in kept}
+        while self.unheard and (report.probed or self.unheard[0] <= ticket):
+            del self.unheard[0]
+        for owed in list(self.owed):
+            if owed <= ticket and owed not in kept:
+                del self.owed[owed]
         return True
 
     def probe_due(self) -> bool:

@@ -32,12 +32,16 @@ def record(
     forms: dict[tuple[int, int], list[TaskState]] = {}
     for key, state in round.states.items():
         forms.setdefault(key[:2], []).append(state)
-    attempts = []
+    attempts, length = [], solution.length
     for (worker, number), states in forms.items():
+        if len(states) == 1:
+            is_used = (worker, number, states[0].task.recipe) in used_keys
+            attempts.append(_attempt(round, states[0], is_used, length, supervisor, freed, decided))
+            continue
         # The forms of a revised task are one attempt: those that were used, or else the last.
         taken = [one for one in states if (worker, number, one.task.recipe) in used_keys]
         parts = [
-            _attempt(round, state, bool(taken), solution.length, supervisor, freed, decided)
+            _attempt(round, state, bool(taken), length, supervisor, freed, decided)
             for state in taken or [one for one in states if one.answer][-1:] or states[-1:]
         ]
         attempts.append(reduce(_joined, parts))
@@ -93,7 +97,7 @@ def _attempt(
         None if state.replied is None else state.replied - round.begun,
         injection.delay[worker] if own or state.failure is CRASH else 0.0,
         len(task.datasets) * injection.per_dataset[worker],
-        round.links.sending(worker, nbytes, messages),
+        round.links.sending(worker, nbytes, messages) if round.links.emulated else 0.0,
         state.queued,
         *measured,
         detail,

@@ -7,6 +7,7 @@ link, and an injected crash as a failure. There is no I/O and no clock here.
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from linsep.runtime._master.links import Links
 from linsep.runtime._master.policy import Decode, GiveUp, Policy, Wait
@@ -14,6 +15,7 @@ from linsep.runtime._messages import Answer, Failed, Failure, Order, Report, Req
 from linsep.runtime._shipping.sealed import INLINE_BYTES
 
 CRASH = Failure(None, "an injected crash")
+_new: Any = tuple.__new__  # Builds a named tuple without running Python code.
 _MOST_DEATHS = 3
 _DEADLY = Failure(None, f"the process died in each of {_MOST_DEATHS} tries")
 
@@ -59,6 +61,7 @@ class Round:
         self.refusal = ""
         """Why the replies at hand did not decode."""
         self._lasting = settings.lasting
+        self._holds_large = False
         self._deaths: dict[int, int] = {}
         self._out = {n: CRASH for n, delay in enumerate(injection.delay) if delay == math.inf}
         """The workers that take no further part, and why."""
@@ -66,7 +69,7 @@ class Round:
 
     def order(self, worker: int) -> Order:
         injection = self.injection
-        return Order(
+        fields = (
             self.ticket,
             self.versions[worker],
             self.request.job,
@@ -79,6 +82,8 @@ class Round:
             self.policy.watches,
             self.tasks[worker],
         )
+        order: Order = _new(Order, fields)
+        return order
 
     def awaited(self, worker: int) -> list[Task]:
         """Return a worker's tasks whose results, or else offers, have not arrived."""
@@ -98,7 +103,10 @@ class Round:
                 self._fail(state, result.failure, now)
             elif result.encoded is not None:
                 state.received = True
-                self.links.enter(worker, result, now, state.fetched)
+                if self.links.emulated:
+                    self.links.enter(worker, result, now, state.fetched)
+                else:
+                    self._deliver(now, worker, result, 0.0)
             elif not state.offered:
                 state.offered = True
                 self.links.enter(worker, result, now, None)
@@ -119,26 +127,26 @@ class Round:
 
     def decide(self, now: float) -> Wait | Decode | GiveUp:
         policy = self.policy
-        for time, worker, answer, queued in self.links.due(now):
-            state = self.states[worker, answer.task, answer.recipe]
-            self.first_heard.setdefault(worker, time)
-            if answer.encoded is not None:
-                state.answer, state.replied, state.queued = answer, time, queued
-                if answer.nbytes >= INLINE_BYTES:  # A policy would keep it past this round.
-                    answer = answer._replace(encoded=None)
-                policy.replied(worker, answer, time)
-            elif not state.received:
-                policy.offered(worker, answer, time)
+        for arrival in self.links.due(now) if self.links.next_due <= now else ():
+            self._deliver(*arrival)
         while type(decision := policy.decide(now)) is Wait:
             if not (decision.assign and self._assign(decision.assign, now)):
                 return Wait(min(decision.until, self.links.next_due, self.deadline))
-        if type(decision) is Decode and any(
-            a.encoded is None for _, a in decision.replies.values()
-        ):
-            return Decode(
-                decision.code, {key: self._whole(*one) for key, one in decision.replies.items()}
-            )
+        if type(decision) is Decode and self._holds_large:
+            replies = {key: self._whole(*one) for key, one in decision.replies.items()}
+            return Decode(decision.code, replies)
         return decision
+
+    def _deliver(self, time: float, worker: int, answer: Answer, queued: float) -> None:
+        state = self.states[worker, answer.task, answer.recipe]
+        self.first_heard.setdefault(worker, time)
+        if answer.encoded is not None:
+            state.answer, state.replied, state.queued = answer, time, queued
+            if answer.nbytes >= INLINE_BYTES:  # A policy would keep it past this round.
+                answer, self._holds_large = answer._replace(encoded=None), True
+            self.policy.replied(worker, answer, time)
+        elif not state.received:
+            self.policy.offered(worker, answer, time)
 
     def _whole(self, worker: int, answer: Answer) -> tuple[int, Answer]:
         return worker, self.states[worker, answer.task, answer.recipe].answer or answer

@@ -6,6 +6,7 @@ every round has are flattened first. Large ones get no frame: Ray moves their ar
 
 import pickle
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from linsep.runtime._encoded import Encoded, flatten_array, unflatten_array
@@ -26,6 +27,7 @@ from linsep.runtime._shipping.sealed import INLINE_BYTES
 LARGEST_FRAME = 2**17
 
 _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
+_new_task, _new_attempt, _new_timing = (partial(_new, kind) for kind in (Task, Attempt, Timing))
 
 
 def pack(message: Any) -> bytes | None:
@@ -55,7 +57,7 @@ def _flatten_order(order: Order) -> Any:
 
 
 def _restore_order(flat: Any) -> Any:
-    return _new(Order, (*flat[0], tuple([_new(Task, task) for task in flat[1]])))
+    return _new(Order, (*flat[0], tuple(map(_new_task, flat[1]))))
 
 
 def _flatten_report(report: Report) -> Any:
@@ -71,11 +73,11 @@ def _flatten_report(report: Report) -> Any:
 
 
 def _restore_report(flat: Any) -> Any:
-    results = [
-        _new(Answer, (*one[0], Encoded.unflatten(one[1]), *one[2])) if type(one) is tuple else one
-        for one in flat[1]
-    ]
-    return _new(Report, (*flat[0], tuple(results)))
+    fields, results = flat
+    for index, one in enumerate(results):
+        if type(one) is tuple:
+            results[index] = _new(Answer, (*one[0], Encoded.unflatten(one[1]), *one[2]))
+    return _new(Report, (*fields, tuple(results)))
 
 
 def _flatten_request(request: Request) -> Any:
@@ -98,10 +100,11 @@ def _flatten_outcome(outcome: Outcome) -> Any:
 
 def _restore_outcome(flat: Any) -> Any:
     number, fields, value, error, warnings, timings = flat
+    record = None
     if fields:
-        fields["attempts"] = tuple([_new(Attempt, attempt) for attempt in fields["attempts"]])
-    timings = [_new(Timing, timing) for timing in timings]
-    record = fields and Record(**fields)
+        record = object.__new__(Record)
+        vars(record).update(fields, attempts=tuple(map(_new_attempt, fields["attempts"])))
+    timings = list(map(_new_timing, timings))
     return Outcome(number, record, unflatten_array(value), error, warnings, timings)
 
 

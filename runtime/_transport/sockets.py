@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import zmq
+import zmq.backend
 
 from linsep.runtime._transport import MASTER, Delivery, frames
 from linsep.runtime._transport.ray_calls import RayTransport
@@ -29,7 +30,10 @@ _ENCRYPTION_BYTES = 64
 _LONGEST_POLL = 60.0
 _ABOUT_MEMORY = frozenset({Invitation, Acceptance, Parcel})
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
-_EVENTS, _POLLIN = zmq.EVENTS, int(zmq.POLLIN)
+_POLLIN = int(zmq.POLLIN)
+# The compiled forms. Python wrappers, enums and exceptions would cost more than the calls do.
+_poll: Any = zmq.zmq_poll
+_send: Any = zmq.backend.Socket.send
 
 
 class Credentials(NamedTuple):
@@ -60,7 +64,8 @@ class _SocketTransport(ABC):
         self._socket.tcp_maxrt = 15_000
         self._wake_in, self._wake_out = socket.socketpair()
         self._wake_out.setblocking(False)
-        self._polled: Any = [(self._socket.fd, _POLLIN), (self._wake_in.fileno(), _POLLIN)]
+        self._polled = [(self._socket.fd, _POLLIN), (self._wake_in.fileno(), _POLLIN)]
+        self._readable = [(self._socket, _POLLIN)]
         self._shared: defaultdict[int, SharedMemory] = defaultdict(SharedMemory)
         calls.wake = self.wake
 
@@ -98,10 +103,11 @@ class _SocketTransport(ABC):
         timeout = min(self._calls.listen(timeout), _LONGEST_POLL)
         if timeout < 0.001:  # ZeroMQ counts in whole milliseconds.
             time.sleep(timeout)
-        for descriptor, _ in zmq.zmq_poll(self._polled, int(timeout * 1000)):
+        for descriptor, _ in _poll(self._polled, int(timeout * 1000)):
             if descriptor == self._polled[1][0]:
                 self._wake_in.recv(4096)
-        return self._read() + self._calls.collect()
+                return self._read() + self._calls.collect()
+        return self._read()
 
     def wake(self) -> None:
         with suppress(OSError):  # Either it is closed, or enough wake-ups are waiting.
@@ -180,8 +186,8 @@ class SocketServer(_SocketTransport):
         if (name := self._names.get(peer)) is None:
             return False
         try:
-            self._socket.send(name, _MORE)
-            self._socket.send(frame, _NOBLOCK)
+            _send(self._socket, name, _MORE)
+            _send(self._socket, frame, _NOBLOCK)
         except zmq.Again:
             pass  # The peer is frozen, and its queue is full.
         except zmq.ZMQError as error:
@@ -192,11 +198,10 @@ class SocketServer(_SocketTransport):
 
     def _read(self) -> list[Delivery]:
         arrived, read = [], self._socket.recv
-        with suppress(zmq.Again):
-            while True:
-                peer, frame = self._peers.get(read(_NOBLOCK)), read(_NOBLOCK)
-                if peer is not None:
-                    arrived.append((peer, frames.unpack(frame)))
+        while _poll(self._readable, 0):
+            peer, frame = self._peers.get(read(_NOBLOCK)), read(_NOBLOCK)
+            if peer is not None:
+                arrived.append((peer, frames.unpack(frame)))
         return arrived
 
 
@@ -224,28 +229,24 @@ class SocketClient(_SocketTransport):
         self._socket.ipv6 = "[" in credentials.address
         self._socket.connect(credentials.address)
         self.connected = bool(self._socket.poll(int(CONNECT_TIMEOUT * 1000), zmq.POLLOUT))
-        if self._has_frame():
+        if _poll(self._readable, 0):
             self.wake()
 
     def _write(self, peer: int, frame: bytes) -> bool:
         with self._lock:
             try:
-                self._socket.send(frame, _NOBLOCK)
+                _send(self._socket, frame, _NOBLOCK)
             except zmq.Again:
                 return False
             finally:
                 # Sending can use up the signal that another thread is waiting for.
-                if self._has_frame():
+                if _poll(self._readable, 0):
                     self.wake()
         return True
 
     def _read(self) -> list[Delivery]:
         arrived = []
         with self._lock:
-            while self._has_frame():
-                arrived.append(self._socket.recv(_NOBLOCK))
-        return [(MASTER, frames.unpack(frame)) for frame in arrived]
-
-    def _has_frame(self) -> bool:
-        events: Any = self._socket.get(_EVENTS)
-        return bool(events & _POLLIN)
+            while _poll(self._readable, 0):
+                arrived.append((MASTER, frames.unpack(self._socket.recv(_NOBLOCK))))
+        return arrived

@@ -5,6 +5,8 @@ A read-only flag is not enough: torch, LAPACK and `ufunc.at` write in spite of i
 
 import sys
 from collections.abc import Callable
+from itertools import starmap
+from operator import ne
 from typing import Any
 
 import numpy as np
@@ -55,14 +57,14 @@ class Input:
 
     def written(self) -> bool:
         """Return whether a decoy differs from its original."""
-        return any(decoy != original for decoy, original in self._decoys)
+        return any(starmap(ne, self._decoys))
 
     def damaged(self) -> bool:
         """Return whether the original is seen to have changed. Torch counts its own writes."""
         for tensor in self._tensors or ():
             if tensor._version and tensor.nbytes >= self._copied:
                 return True
-        return self.sealed.damaged()
+        return self.sealed.damaged() if self.sealed.checksums else False
 
 
 def _copier(value: Any, seen: set[int]) -> Callable[[], Any] | None:

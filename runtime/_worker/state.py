@@ -90,7 +90,7 @@ class WorkerState:
         """What the computing thread is doing."""
         self._begun = 0.0
         self._was_brief = False
-        self._due: dict[Work, bool] = {}
+        self.due: dict[Work, bool] = {}
         """The rounds to report on, and whether in answer to a probe."""
         self._sequence = 0
 
@@ -122,14 +122,14 @@ class WorkerState:
                 work.order = message
                 self._plan(work, now)
                 if message.watched and (self._step or not work.todo):
-                    self._due.setdefault(work, False)
+                    self.due.setdefault(work, False)
         elif type(message) is Stop:
             if message.ticket > work.ticket:
                 self._replace(Work(message.ticket, None, now))
             if message.ticket == self._work.ticket:
                 self._end(self._work)
         elif type(message) is Probe:
-            self._due[work] = True
+            self.due[work] = True
             for task in () if work.over else work.order.tasks:
                 if task.number in message.missing:
                     self._tell(work, task, now)
@@ -148,7 +148,7 @@ class WorkerState:
             work.current = work.todo.popleft()
             step = Compute(work, work.current, not (work.order.watched or work.todo))
             if work.order.watched and work.current not in work.quiet:
-                self._due.setdefault(work, False)
+                self.due.setdefault(work, False)
         self._step, self._begun = step, now
         return step
 
@@ -195,10 +195,10 @@ class WorkerState:
 
     def reports(self) -> list[Report]:
         """Return what the master has to be told."""
-        if not self._due:
+        if not self.due:
             return []
         reports = []
-        due, self._due = self._due, {}
+        due, self.due = self.due, {}
         for work, probed in due.items():
             self._sequence += 1
             results, work.unsent = tuple(work.unsent), []
@@ -219,14 +219,14 @@ class WorkerState:
         work.over = True
         work.messages, work.results = {}, {}
         if self._step is None or self._step.work is not work:  # Otherwise, when the step ends.
-            self._due.setdefault(work, False)
+            self.due.setdefault(work, False)
 
     def _finish(self, step: Step) -> None:
         if self._step is step:
             self._step = None
         work = step.work
         if work.over or (work.order.watched and not (work.todo and work.todo[0] in work.quiet)):
-            self._due.setdefault(work, False)
+            self.due.setdefault(work, False)
 
     def _busy(self) -> int | None:
         work = self._work
@@ -285,7 +285,7 @@ class WorkerState:
             else:
                 work.sent[key] = now
         work.unsent.append(result)
-        self._due.setdefault(work, False)
+        self.due.setdefault(work, False)
 
 
 def _is_large(result: Answer | Failed | None) -> bool:

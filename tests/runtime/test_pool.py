@@ -352,7 +352,7 @@ def ask_master(pool, question):
 def worker_has_heard(pool, worker):
     def ask(master):
         actor = master._processes._actors[worker]
-        return ray.get(actor.__ray_call__.remote(lambda worker: worker._state._work.over))
+        return ray.get(actor.__ray_call__.remote(lambda worker: worker._loops._state._work.over))
 
     return ask_master(pool, ask)
 
