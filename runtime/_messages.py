@@ -164,6 +164,9 @@ class Task(NamedTuple):
     """Whether to send even a large reply, which is otherwise only offered."""
     quiet: tuple[int, ...] = ()
     """Datasets that even a watched worker goes on to without a report."""
+    running: Hashable = None
+    """The recipe of a running sum that large messages may go into at once, and so be let go. On
+    this task's datasets it has the same coefficients as `recipe`."""
 
 
 class Order(NamedTuple):

@@ -29,7 +29,7 @@ class FixedPolicy(Policy):
         super().__init__(code)
         all_needed = not code.decodable(range(1, code.workers))
         tasks = tasks or [
-            Task(n, own, n) for n, own in enumerate(_computing_orders(code.assignment))
+            Task(n, own, n, running=n) for n, own in enumerate(_computing_orders(code.assignment))
         ]
         self._tasks = [task._replace(send=all_needed) for task in tasks]
         self._first: dict[int, tuple[Task, ...]] = {task.number: (task,) for task in self._tasks}

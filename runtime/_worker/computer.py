@@ -14,7 +14,7 @@ from linsep.runtime._encoded import Encoded
 from linsep.runtime._messages import Failure
 from linsep.runtime._shipping.loader import Loader
 from linsep.runtime._shipping.sealed import INLINE_BYTES, Sealed, is_ref, seal
-from linsep.runtime._worker.encoding import Accumulator, encode
+from linsep.runtime._worker.encoding import encode
 from linsep.runtime._worker.failures import TaskError, blame
 from linsep.runtime._worker.inputs import LARGEST_DECOY, Input
 from linsep.runtime._worker.rng import seeded
@@ -87,10 +87,6 @@ class Computer:
     def encode(self, encoder: "Encoder", messages: list[Message]) -> Encoded:
         """Encode messages in the order of the encoder's datasets."""
         return encode(encoder, messages)
-
-    def accumulator(self, encoder: "Encoder") -> Accumulator:
-        """Return what encodes messages as they come, in place of `encode`."""
-        return Accumulator(encoder)
 
     def _attempt(self, k: int, round: int, dataset: Input, x: Input, last: bool) -> Message:
         """Call the function, and find out by trying whether it needs inputs that it can write to.

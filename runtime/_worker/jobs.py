@@ -11,6 +11,7 @@ from linsep.runtime._shipping.scope import Scope
 from linsep.runtime._shipping.x import unship
 from linsep.runtime._worker.computer import Computer, TaskError, blame
 from linsep.runtime._worker.inputs import Input
+from linsep.runtime._worker.running_sum import is_large
 from linsep.runtime._worker.state import Compute, Encode
 
 
@@ -59,13 +60,18 @@ class Jobs:
         """Return a message or a `Failure`, and the seconds that it took."""
         work, start = step.work, time.perf_counter()
         try:
-            computer, _, scope, _ = self._loaded[work.order.job]
+            computer, encoders, scope, _ = self._loaded[work.order.job]
+            if running := work.running:
+                running.settle(encoders[running.recipe])
+                start = time.perf_counter()
             scope.enter()
             if work.opened_x is None:
                 work.opened_x = Input(unship(work.x))
             message = computer.compute(
                 step.dataset, work.order.round, work.opened_x, last=step.last
             )
+            if not work.computed:
+                work.large = is_large(message, 1 + len(work.todo))
         except TaskError as error:
             return error.failure, 0.0
         except Exception as error:
@@ -77,7 +83,12 @@ class Jobs:
         try:
             computer, encoders, *_ = self._loaded[work.order.job]
             encoder = encoders[recipe]
-            encoded = computer.encode(encoder, [step.messages[k] for k in encoder.datasets])
+            if step.summed:
+                running, reading = step.summed
+                running.settle(encoders[running.recipe])
+                encoded = reading.as_reply_of(encoder)
+            else:
+                encoded = computer.encode(encoder, [step.messages[k] for k in encoder.datasets])
         except TaskError as error:
             return Failed(number, recipe, error.failure)
         except Exception as error:

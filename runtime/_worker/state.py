@@ -19,6 +19,7 @@ from linsep.runtime._messages import (
     Task,
 )
 from linsep.runtime._shipping.sealed import INLINE_BYTES
+from linsep.runtime._worker.running_sum import Reading, RunningSum
 
 _SLOWEST_LINK = 20_000
 """Bytes per second. Until a large reply could have crossed such a link, it is not sent again."""
@@ -30,9 +31,9 @@ class Work:
     """One round on this worker."""
 
     __slots__ = (
-        "behind", "busy_since", "computed", "computing", "current", "failures", "messages",
-        "opened_x", "order", "over", "quiet", "received", "results", "sent", "ticket", "todo",
-        "unsent", "waited", "x",
+        "behind", "busy_since", "computed", "computing", "current", "failures", "large", "messages",
+        "opened_x", "order", "over", "quiet", "received", "results", "running", "sent", "ticket",
+        "todo", "unsafe", "unsent", "waited", "x",
     )  # fmt: skip
 
     def __init__(self, ticket: int, order: Order | None, now: float) -> None:
@@ -49,6 +50,11 @@ class Work:
         self.quiet: set[int] = set()
         self.current: int | None = None
         self.messages: dict[int, Any] = {}
+        self.unsafe: int | None = None
+        """The dataset whose message the next call of the function may overwrite."""
+        self.large = False
+        """Whether the computing thread has found the messages too large to hold."""
+        self.running: RunningSum | None = None
         self.failures: dict[int, Failure] = {}
         self.computed: list[tuple[int, float]] = []
         self.computing: dict[int, float] = {}
@@ -78,6 +84,8 @@ class Encode(NamedTuple):
     work: Work
     task: Task
     messages: dict[int, Any]
+    summed: tuple[RunningSum, Reading] | None = None
+    """If its messages are in a running sum instead."""
 
 
 Step = Delay | Compute | Encode
@@ -145,7 +153,15 @@ class WorkerState:
             step = Delay(work) if work.order.delay else None
         step = step or self._next_encoding(work)
         if step is None and work.todo:
+            if work.unsafe is not None:  # The order was revised during a `last` call.
+                work.messages.pop(work.unsafe, None)
+                if work.running and work.unsafe in work.running.datasets:
+                    work.running = None
+                work.unsafe = None
+                self._plan(work, now)
             work.current = work.todo.popleft()
+            if work.large and work.current not in work.quiet:
+                self._add_finished(work, work.current)
             step = Compute(work, work.current, not (work.order.watched or work.todo))
             if work.order.watched and work.current not in work.quiet:
                 self.due.setdefault(work, False)
@@ -182,6 +198,7 @@ class WorkerState:
             work.computing[k] = computing
             if not work.over:
                 work.messages[k] = message
+                work.unsafe = k if step.last else None
         self._finish(step)
 
     def encoded(self, step: Encode, result: Answer | Failed, now: float) -> None:
@@ -217,7 +234,7 @@ class WorkerState:
 
     def _end(self, work: Work) -> None:
         work.over = True
-        work.messages, work.results = {}, {}
+        work.messages, work.results, work.running = {}, {}, None
         if self._step is None or self._step.work is not work:  # Otherwise, when the step ends.
             self.due.setdefault(work, False)
 
@@ -243,6 +260,7 @@ class WorkerState:
     def _plan(self, work: Work, now: float) -> None:
         """Queue the datasets that the tasks lack, fail those that must, and serve fetches."""
         todo: dict[int, None] = {}
+        again: list[int] = []
         for task in work.order.tasks:
             key = task.number, task.recipe
             if key in work.results:
@@ -251,10 +269,35 @@ class WorkerState:
             elif work.failures and (bad := [k for k in task.datasets if k in work.failures]):
                 work.results[key] = Failed(*key, work.failures[bad[0]])
                 self._tell(work, task, now)
+            elif work.running and _is_passed(work.running, task):
+                again += task.datasets  # Last, since the longer sum will most likely do.
             else:
-                todo.update(dict.fromkeys(task.datasets))
+                todo.update(dict.fromkeys(_lacking(work, task)))
                 work.quiet.update(task.quiet)
+        todo.update(dict.fromkeys(again))
         work.todo = deque([k for k in todo if k not in work.messages and k != work.current])
+        if work.large:
+            wanted = {(task.number, task.recipe) for task in work.order.tasks}
+            for key in work.sent.keys() - wanted:
+                del work.sent[key], work.results[key]
+
+    def _add_finished(self, work: Work, dataset: int) -> None:
+        """Put the messages before a dataset that is about to be computed into their running sum."""
+        tasks, running = self._open_tasks(work), work.running
+        task = next((task for task in tasks if dataset in task.datasets), None)
+        if task is None or task.running is None:
+            return
+        if running is None or not any(map(running.leads_to, tasks)):
+            running = RunningSum(task.running)
+        before = task.datasets[len(running.datasets) : task.datasets.index(dataset)]
+        shared = any(
+            not running.leads_to(other) and not set(before).isdisjoint(other.datasets)
+            for other in tasks
+        )
+        if before and running.leads_to(task) and not shared and work.messages.keys() >= set(before):
+            running.add(before, work.messages)
+            work.running = running
+            self._plan(work, self._begun)
 
     def _next_encoding(self, work: Work) -> Encode | None:
         messages = work.messages
@@ -262,13 +305,22 @@ class WorkerState:
             key = task.number, task.recipe
             if task.recipe is None or key in work.results:
                 continue
-            if all(map(messages.__contains__, reversed(task.datasets))):
-                work.results[key] = None
+            lacking = _lacking(work, task)
+            if all(map(messages.__contains__, reversed(lacking))):
+                work.results[key], summed = None, None
+                if work.running and work.running.leads_to(task):
+                    work.running.add(lacking, messages)
+                    summed = work.running, work.running.read()
                 if not work.order.watched:
-                    work.messages = {}
-                    if len(work.order.tasks) > 1:
-                        self._plan(work, self._begun)
-                return Encode(work, task, messages)
+                    work.messages, work.unsafe, work.running = {}, None, None
+                elif work.large:
+                    done = set(lacking if task.running is not None else ())
+                    others = (other for other in self._open_tasks(work) if other is not task)
+                    done.difference_update(*(other.datasets for other in others))
+                    work.messages = {k: each for k, each in messages.items() if k not in done}
+                if len(work.order.tasks) > 1 and (work.large or not work.order.watched):
+                    self._plan(work, self._begun)
+                return Encode(work, task, messages, summed)
         return None
 
     def _tell(self, work: Work, task: Task, now: float) -> None:
@@ -286,6 +338,22 @@ class WorkerState:
                 work.sent[key] = now
         work.unsent.append(result)
         self.due.setdefault(work, False)
+
+
+def _lacking(work: Work, task: Task) -> tuple[int, ...]:
+    """Return the datasets of a task that are not in the running sum."""
+    running = work.running
+    if running and running.leads_to(task):
+        return task.datasets[len(running.datasets) :]
+    return task.datasets
+
+
+def _is_passed(running: RunningSum, task: Task) -> bool:
+    """Return whether the sum holds more than a task asks for, so that it takes computing anew."""
+    return (
+        task.running == running.recipe
+        and task.datasets == running.datasets[:-1][: len(task.datasets)]
+    )
 
 
 def _is_large(result: Answer | Failed | None) -> bool:

@@ -2,7 +2,9 @@
 
 import math
 import os
+import time
 import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from pools import stalling
 
 import linsep
 from linsep.benchmarks._adaptive import partial
+from linsep.coding._message import Approximate
 from linsep.runtime._simulation.timing import Simulator
 
 NARROW = {"length": 6000, "emulation": linsep.Emulation(master_rate="16Mbit/s")}
@@ -192,3 +195,23 @@ def test_a_function_that_fails_everywhere_fails_the_round(scheme, host):
             pool.run(5)
         assert caught.value.dataset == 5
         assert pool.run(-1).value == pytest.approx([sum(1 / d for d in range(1, 9))])
+
+
+@pytest.mark.parametrize("scheme", ["adaptive", "uncoded", "repetition"])
+def test_large_messages_are_added_up_as_they_come(scheme, host):
+    def gradient(dataset, x, made=[]):  # noqa: B006
+        """Return the dataset, and how many earlier messages this worker still holds."""
+        if x == (os.getpid(), dataset):
+            time.sleep(1)
+        message = np.zeros(40_000, np.float32)
+        message[:2] = dataset, sum(reference() is not None for reference in made)
+        made.append(weakref.ref(message))
+        return Approximate(message)
+
+    weights = np.arange(1.0, 25)
+    code = linsep.plan(weights, 2, 1, scheme=scheme)
+    with linsep.Pool(code, range(24), gradient, share=host) as pool:
+        results = [pool.run(x) for x in (None, None, (pool.status()[0].pid, 8))]
+    for result in results:
+        assert result.value[0, 0] == pytest.approx(weights @ np.arange(24), rel=1e-5)
+        assert result.value[0, 1] <= 3 * weights.sum()  # Holding them all gives 7.5 times.

@@ -10,6 +10,7 @@ from linsep.runtime._master.decoding import decode
 from linsep.runtime._shipping.sealed import seal
 from linsep.runtime._worker import encoding
 from linsep.runtime._worker.computer import Computer, TaskError
+from linsep.runtime._worker.encoding import Accumulator
 from linsep.runtime._worker.inputs import Input
 
 MESSAGES = {
@@ -48,7 +49,7 @@ def computer_of(code, compute, datasets=None):
 
 
 def accumulated(computer, encoder):
-    accumulator = computer.accumulator(encoder)
+    accumulator = Accumulator(encoder)
     for k in reversed(encoder.datasets):
         accumulator.add(k, computer.compute(k, 0, Input(seal(None))))
     return accumulator.encoded()
@@ -80,7 +81,7 @@ def test_accumulated_replies_decode_with_the_others(monkeypatch, field, nested, 
 def test_a_running_sum_can_be_sent_at_any_point():
     code = plan([1, 2, 3], workers=1)
     computer = computer_of(code, lambda k, x: Approximate(np.full(2, 10**k, np.float32)))
-    accumulator, sent = computer.accumulator(code._encoder(0)), []
+    accumulator, sent = Accumulator(code._encoder(0)), []
     for k in range(3):
         accumulator.add(k, computer.compute(k, 0, Input(seal(None))))
         sent.append(accumulator.encoded().reply.payload)

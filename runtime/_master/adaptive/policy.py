@@ -44,6 +44,8 @@ class AdaptivePolicy(FlexiblePolicy):
             code.datasets, code.workers, code.workers - code.responders + code.m
         )
         self._sums = Sums(code)
+        self._is_one_sum = len(code.demand) == 1 and bool(code._design.demand.all())
+        """If so, every piece weighs a dataset alike. Other demands are reduced anew for each."""
         stored = {
             n: self._sums.of(units.datasets_in(own)).encoder for n, own in enumerate(units.own)
         }
@@ -227,7 +229,8 @@ class AdaptivePolicy(FlexiblePolicy):
         datasets = self._units.datasets_in(piece)
         if recipe is None:
             recipe = recipe_of(self._sums.of(datasets).encoder)
-        task = Task(number, datasets, recipe, True, self._units.inner(datasets))
+        running = number if self._is_one_sum else None
+        task = Task(number, datasets, recipe, True, self._units.inner(datasets), running)
         if piece:
             self._tasks[piece], self._pieces[recipe] = task, piece
         return task

@@ -2,7 +2,7 @@
 
 from itertools import chain
 
-MOST_UNITS = 8
+MOST_UNITS = 16
 """In one group. Each costs a report, and a reply of its own if a helper computes it."""
 
 
