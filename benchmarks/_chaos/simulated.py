@@ -73,7 +73,7 @@ class _Job(NamedTuple):
     spare: int
     product: Any
     large: bool
-    """Whether its replies pass for large ones, which are offered and fetched."""
+    """Whether its replies pass for large ones, which are added up, offered and fetched."""
 
 
 class _Trial:
@@ -83,6 +83,7 @@ class _Trial:
         self._rng, self._seen = rng, seen
         self._workers = rng.randint(2, 7)
         self._loss, self._repeats = rng.choice([0, 0.01, 0.15]), rng.choice([0, 0.1])
+        self._sending = rng.choice([0, 0, 0.2])
         self._clock = Clock()
         self._frozen_until = [0.0] * self._workers
         self._failing: set[tuple[int, int]] = set()
@@ -115,11 +116,13 @@ class _Trial:
             clock.at(
                 clock.now + rng.expovariate(300), lambda: running and self._cluster.interrupt()
             )
-        paces = [[rng.choice([0, 0.001])] * job.workers for _ in range(2)]
+        paces = [[rng.choice([0, 0.001]) + least] * job.workers for least in (0, self._sending)]
         outcome = self._cluster.run(
             index, Injection(number, delays, *paces), ship(seal(x)), timeout
         )
         running.clear()
+        if outcome and outcome.record:
+            seen[f"rounds finished as {outcome.record.finish!r}"] += 1
         excuse = "rounds given up" if given_up else None
         if any(now - before >= 2 for now, before in zip(self._restarts(), restarts, strict=True)):
             excuse = "rounds failed by three deaths"
@@ -130,7 +133,9 @@ class _Trial:
         if key in self._failing:
             return Failure(step.dataset, "a planned failure"), seconds
         # Only a round that timed out leaves the master a deadline by which to call it stuck.
-        return self._loaded[worker].compute(step)[0], math.inf if key in self._endless else seconds
+        message, _ = self._loaded[worker].compute(step)
+        step.work.large = self._jobs[step.work.order.job].large
+        return message, math.inf if key in self._endless else seconds
 
     def encode(self, worker: int, step: Encode) -> Answer | Failed:
         result = self._loaded[worker].encode(step)
@@ -148,7 +153,7 @@ class _Trial:
         rng = self._rng
         workers = rng.choice([self._workers, rng.randint(2, self._workers)])
         responders = workers if scheme in ("uncoded", "backups") else rng.randint(1, workers)
-        count = rng.choice([workers, rng.randint(1, 3 * workers)])
+        count = rng.choice([workers, rng.randint(1, rng.choice([3, 3, 3, 20]) * workers)])
         demand = [[rng.randrange(PRIME) for _ in range(count)] for _ in range(rng.randint(1, 2))]
         data = np.array([[rng.randrange(PRIME) for _ in range(_LENGTH)] for _ in range(count)])
         backups = Backups(rng.randint(1, 2), 0.5) if scheme == "backups" else None

@@ -12,6 +12,7 @@ def test_no_fault_of_network_or_process_gives_a_wrong_value_or_a_hang():
     assert [seen[fault] for fault in simulated.FAULTS] == [0, 0, 0]
     assert seen["right values"] > 950
     assert all(seen[what] > 20 for what in ("messages lost", "messages repeated", "workers killed"))
+    assert all(seen[f"rounds finished as {how!r}"] for how in ("helped", "coded", "partial"))
 
 
 @pytest.mark.slow
