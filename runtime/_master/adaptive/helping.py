@@ -54,6 +54,9 @@ class Helping:
         """The longest piece that has arrived from the start of each group."""
         self._singles: set[int] = set()
         self._open = set(range(len(units.datasets)))
+        self._copies: list[tuple[int, int]] = []
+        """The workers that were given a unit which another had begun, and those units."""
+        self._first_from: dict[int, int] = {}
         self._out: set[int] = set()
         self._stale = set(range(len(self.plans)))
         self._changed: set[int] = set()
@@ -77,6 +80,7 @@ class Helping:
             self._runs[owner] = max(self._runs[owner], piece, key=len)
         else:
             self._singles.add(piece.start)
+        self._first_from.update(dict.fromkeys(self._open.intersection(piece), worker))
         self._open.difference_update(piece)
         self._stale.update(n for n in self._units.holders[owner] if self.plans[n].expected)
 
@@ -101,8 +105,11 @@ class Helping:
             self._out.issuperset(units.holders[units.owner[unit]]) for unit in self._open
         )
 
-    def abandon(self, now: float) -> None:
-        """Note, at the end of the round, how long its missing replies have been awaited."""
+    def end(self, now: float) -> None:
+        """Tell the pace which copies were in vain, and how long missing replies were awaited."""
+        for worker, unit in self._copies:
+            if unit in self._pace.finished(worker) or unit == self._pace.running(worker):
+                self._pace.copied(in_vain=self._first_from[unit] != worker)
         for plan in self.plans:
             for piece, since in plan.sent.items():
                 waited = now - max(since, self._last_arrival)
@@ -210,7 +217,9 @@ class Helping:
         for unit, expected in reversed(plan.expected.items()):
             if expected > now and unit in self._open and unit not in plan.queue[1:]:
                 other, time = self._quickest(unit, worker, now)
+                time += self._pace.caution * self.plans[other].slowness * self._pace.weights[unit]
                 if time < expected and unit not in self.plans[other].expected:
+                    self._copies.append((other, unit))
                     self._add(other, unit)
                     self._foresee(other, now)
                     self._collect(worker, unit, now)

@@ -16,6 +16,8 @@ _HOP = 0.0005
 """Seconds from an order to its report, until that has been measured."""
 _RESTART = 2.0
 """Seconds that the replacement of a lost process is thought to be away, at the least."""
+_MOST_CAUTION = 4.0
+_FORGIVING = 0.99
 _TINY = 1e-7
 
 
@@ -93,6 +95,8 @@ class Pace:
         self.weights = [float(len(datasets)) for datasets in units.datasets]
         self.sending = Waits(0.0, room // 4)
         """Seconds for each message, from the end of computing to the arrival of a reply."""
+        self.caution = 0.0
+        """The share of its own time that a copy must be expected to save."""
         self._units = units
         self._starting, self._resuming = Waits(_HOP, room), Waits(_HOP, room)
         # Over the expected time. A worker's first unit of a round is the harder to foresee.
@@ -109,6 +113,7 @@ class Pace:
     def begin(self, ticket: int, now: float) -> None:
         """Note that all workers were sent orders. One that has not reported stays at its step."""
         self._ticket, self._begun = ticket, now
+        self.caution *= _FORGIVING
         for worker, step in enumerate(self.steps):
             if step is None or step.waits is self._resuming:
                 self.steps[worker] = Step(ticket, now, self._starting)
@@ -150,6 +155,10 @@ class Pace:
         elif step is None and progress.ticket < self._ticket and not is_done:
             step = Step(self._ticket, now, self._starting)
         self.steps[worker] = step
+
+    def copied(self, *, in_vain: bool) -> None:
+        """Note how a copy turned out. One in vain holds up its worker, and any that share cores."""
+        self.caution = min(self.caution + 0.5, _MOST_CAUTION) if in_vain else self.caution * 0.7
 
     def finished(self, worker: int) -> set[int]:
         """Return the units that a worker has computed in this round."""

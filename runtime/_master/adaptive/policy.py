@@ -6,6 +6,7 @@ A coded round that cannot finish goes on with plain sums of what the workers hav
 """
 
 import math
+import statistics
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING
 
@@ -71,14 +72,15 @@ class AdaptivePolicy(FlexiblePolicy):
         self._helping = self._coded = None
         self._began_plain, self._hopeless, self._rebuild = True, False, False
         self._last_news = now
+        self._first_tasks: Mapping[int, tuple[Task, ...]] = self._uncoded
         variant = self._chooser.choose() if self._chooser else None
         self.watches = variant is not None or self._worth_watching()
         if self.watches:
             self._pace.begin(ticket, now)
         if variant is not None:
             self._coded, self._began_plain = self._fixed(variant), False
-            self._coded_tasks = self._coded.begin(ticket, now)
-            return self._coded_tasks
+            self._first_tasks = self._coded.begin(ticket, now)
+            return self._first_tasks
         if self.watches:
             self._help(now)
         return self._uncoded
@@ -98,13 +100,13 @@ class AdaptivePolicy(FlexiblePolicy):
 
     def replied(self, worker: int, answer: Answer, now: float) -> None:
         self._last_news = now
-        if answer.task == worker:
-            self._first_replies.setdefault(worker, (answer, now))
+        if is_first := answer.recipe == self._first_tasks[worker][0].recipe:
+            self._first_replies[worker] = answer, now
         if piece := self._pieces.get(answer.recipe):
             self._arrived.setdefault(piece, (worker, answer))
             if self._helping:
                 self._helping.arrived(worker, piece, now)
-        if self._coded and answer.recipe == self._coded_tasks[worker][0].recipe:
+        if self._coded and is_first:
             self._coded.replied(worker, answer, now)
 
     def failed(self, worker: int, failed: Failed, now: float) -> None:
@@ -184,7 +186,7 @@ class AdaptivePolicy(FlexiblePolicy):
         self._last_round = seconds = now - self._begun
         self._round_times.add(seconds)
         if self._helping:
-            self._helping.abandon(now)
+            self._helping.end(now)
         if self._chooser and self.watches:
             self._chooser.add(self._measured(seconds))
         elif self._chooser:
@@ -271,5 +273,11 @@ class AdaptivePolicy(FlexiblePolicy):
                 busy = sum([progress.seconds.get(unit, 0.0) for unit in summed]) + answer.encoding
                 sending = time - progress.began - busy - progress.latency
                 message[worker] = max(sending, 0.0) / answer.messages
+        if known := [each for each in message if not math.isnan(each)]:
+            # Other replies may have waited for their order, so their times say nothing of a link.
+            for worker in {
+                worker for worker, _ in self._arrived.values()
+            } - self._first_replies.keys():
+                message[worker] = statistics.median(known)
         group = [pace.slowness(worker) * weight for worker in range(workers)]
         return Measured(seconds, self._began_plain, *map(np.array, (start, group, message)))
