@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from linsep.runtime._injection.stragglers import stragglers
     from linsep.runtime._master.backups import Backups
     from linsep.runtime._pool import Pool
-    from linsep.runtime._records import Attempt, Fault, Record, Result, WorkerStatus
+    from linsep.runtime._records import Attempt, Fault, Record, Result, Work, WorkerStatus
     from linsep.runtime._shipping.loader import Loader
     from linsep.runtime._worker.rng import rng
 
@@ -48,7 +48,7 @@ _HOMES = {
     "runtime._injection.emulation": "Emulation",
     "runtime._shipping.loader": "Loader",
     "runtime._pool": "Pool",
-    "runtime._records": "Attempt Fault Record Result WorkerStatus",
+    "runtime._records": "Attempt Fault Record Result Work WorkerStatus",
     "runtime._worker.rng": "rng",
     "runtime._master.backups": "Backups",
     "runtime._injection.stragglers": "stragglers",
@@ -58,8 +58,8 @@ __all__ = [
     "Attempt", "Backups", "ClusterError", "Code", "ComputeError", "Costs", "DecodeError",
     "Diagnosis", "Emulation", "Fault", "FixedPoint", "InputError", "LinsepError", "LinsepWarning",
     "Loader", "PlanError", "Pool", "Record", "ReplicaError", "Reply", "Result", "RoundError",
-    "RoundTimeoutError", "TorchPool", "WorkerDiagnosis", "WorkerStatus", "costs", "plan", "rng",
-    "simulate", "stragglers",
+    "RoundTimeoutError", "TorchPool", "Work", "WorkerDiagnosis", "WorkerStatus", "costs", "plan",
+    "rng", "simulate", "stragglers",
 ]  # fmt: skip
 
 

@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from linsep.coding._errors import LinsepError
 from linsep.runtime._messages import Answer, Failed, Report, Task
 from linsep.runtime._records import Finish, Work
 
@@ -95,8 +94,8 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, now: float) -> Wait | Decode | GiveUp: ...
 
-    def recovers(self, error: LinsepError) -> bool:
-        """Return whether the round can go on, though the last `Decode` raised this."""
+    def avoids(self, trouble: str) -> bool:
+        """Return whether the round can go on another way, after a `Decode` that had this flaw."""
         return False
 
     def account(self, decode: Decode, now: float) -> Account:

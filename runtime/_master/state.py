@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from linsep.coding._errors import DecodeError, LinsepError, RoundError
+from linsep.coding._errors import DecodeError, LinsepError, ReplicaError, RoundError
 from linsep.runtime._master import explanations, recording
 from linsep.runtime._master.decoding import Solution
 from linsep.runtime._master.opening import Opening
@@ -154,9 +154,9 @@ class MasterState:
             round.refusal = str(result)
             round.policy.rejected()
         elif isinstance(result, LinsepError):
-            if not round.policy.recovers(result):
+            if not (isinstance(result, ReplicaError) and round.policy.avoids(str(result))):
                 self._end(round, now, error=result)
-        else:
+        elif not (result.warnings and round.policy.avoids("a coded reply would lose digits")):
             for worker, failure in explanations.failures(round).items():
                 self.warn(round.request.job, explanations.straggling(worker, failure))
             for text in result.warnings:

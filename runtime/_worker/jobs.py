@@ -70,7 +70,7 @@ class Jobs:
             message = computer.compute(
                 step.dataset, work.order.round, work.opened_x, last=step.last
             )
-            if not work.computed:
+            if not work.computed and not step.last:
                 work.large = is_large(message, 1 + len(work.todo))
         except TaskError as error:
             return error.failure, 0.0

@@ -57,6 +57,15 @@ class RunningSum:
         begun = task.datasets[: len(self.datasets)]
         return task.running == self.recipe and begun == self.datasets
 
+    def lacks(self, task: Task) -> tuple[int, ...]:
+        """Return the datasets of a task that it cannot take from this sum."""
+        return task.datasets[len(self.datasets) :] if self.leads_to(task) else task.datasets
+
+    def has_passed(self, task: Task) -> bool:
+        """Return whether it holds a task's datasets and more, so that they take computing anew."""
+        shorter = self.datasets[:-1][: len(task.datasets)]
+        return task.running == self.recipe and task.datasets == shorter
+
     def add(self, datasets: tuple[int, ...], messages: dict[int, Any]) -> None:
         """Take these out of `messages`."""
         self._noted.extend([(k, messages.pop(k)) for k in datasets])

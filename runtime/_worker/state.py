@@ -269,10 +269,11 @@ class WorkerState:
             elif work.failures and (bad := [k for k in task.datasets if k in work.failures]):
                 work.results[key] = Failed(*key, work.failures[bad[0]])
                 self._tell(work, task, now)
-            elif work.running and _is_passed(work.running, task):
+            elif work.running and work.running.has_passed(task):
                 again += task.datasets  # Last, since the longer sum will most likely do.
             else:
-                todo.update(dict.fromkeys(_lacking(work, task)))
+                lacking = work.running.lacks(task) if work.running else task.datasets
+                todo.update(dict.fromkeys(lacking))
                 work.quiet.update(task.quiet)
         todo.update(dict.fromkeys(again))
         work.todo = deque([k for k in todo if k not in work.messages and k != work.current])
@@ -305,7 +306,7 @@ class WorkerState:
             key = task.number, task.recipe
             if task.recipe is None or key in work.results:
                 continue
-            lacking = _lacking(work, task)
+            lacking = work.running.lacks(task) if work.running else task.datasets
             if all(map(messages.__contains__, reversed(lacking))):
                 work.results[key], summed = None, None
                 if work.running and work.running.leads_to(task):
@@ -338,22 +339,6 @@ class WorkerState:
                 work.sent[key] = now
         work.unsent.append(result)
         self.due.setdefault(work, False)
-
-
-def _lacking(work: Work, task: Task) -> tuple[int, ...]:
-    """Return the datasets of a task that are not in the running sum."""
-    running = work.running
-    if running and running.leads_to(task):
-        return task.datasets[len(running.datasets) :]
-    return task.datasets
-
-
-def _is_passed(running: RunningSum, task: Task) -> bool:
-    """Return whether the sum holds more than a task asks for, so that it takes computing anew."""
-    return (
-        task.running == running.recipe
-        and task.datasets == running.datasets[:-1][: len(task.datasets)]
-    )
 
 
 def _is_large(result: Answer | Failed | None) -> bool:

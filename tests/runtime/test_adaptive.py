@@ -171,6 +171,17 @@ def test_replicas_that_differ_keep_it_to_plain_sums(host):
     assert "coded" not in [result.finish for result in results]
 
 
+def test_entries_that_coding_would_drown_keep_it_to_plain_sums(host):
+    code, slow = linsep.plan([1] * 4, 4, 4, 4, scheme="adaptive"), linsep.Emulation(send="200ms")
+    datasets = np.random.default_rng(0).uniform(1, 2, (4, 40)) * np.repeat([1e9, 1e-9], 20)
+    with (
+        linsep.Pool(code, datasets, emulation=slow, share=host) as pool,
+        pytest.warns(linsep.LinsepWarning, match="keeps to plain sums.*lose digits"),
+    ):
+        values = [pool.run().value[0] for _ in range(3)]
+    np.testing.assert_allclose(values, [datasets.sum(axis=0)] * 3, rtol=1e-12)
+
+
 def test_rows_that_would_lose_digits_are_kept_apart(host):
     demand = np.array([[1, 1, 0], [1, 0, 1], [0, 1, -1]]).repeat(2, axis=1)
     code, warned = linsep.plan(demand, 2, 1, scheme="adaptive"), 0

@@ -109,7 +109,7 @@ class Helping:
         """Tell the pace which copies were in vain, and how long missing replies were awaited."""
         for worker, unit in self._copies:
             if unit in self._pace.finished(worker) or unit == self._pace.running(worker):
-                self._pace.copied(in_vain=self._first_from[unit] != worker)
+                self._pace.copied(in_vain=self._first_from.get(unit) != worker)
         for plan in self.plans:
             for piece, since in plan.sent.items():
                 waited = now - max(since, self._last_arrival)

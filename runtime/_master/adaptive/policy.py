@@ -8,11 +8,11 @@ A coded round that cannot finish goes on with plain sums of what the workers hav
 import math
 import statistics
 from collections.abc import Hashable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from linsep.coding._errors import LinsepError, ReplicaError
 from linsep.coding._sums import Sums
 from linsep.runtime._master.adaptive.choice import Chooser, Measured
 from linsep.runtime._master.adaptive.helping import Helping
@@ -51,6 +51,7 @@ class AdaptivePolicy(FlexiblePolicy):
             n: self._sums.of(units.datasets_in(own)).encoder for n, own in enumerate(units.own)
         }
         super().__init__(code, stored)
+        self._size = cache(self._messages_in)
         self._pace = Pace(units)
         loads = [len(encoder.coefficients) for encoder in stored.values()]
         self._chooser: Chooser | None = Chooser(code, units.held, loads)
@@ -126,7 +127,7 @@ class AdaptivePolicy(FlexiblePolicy):
 
     def rejected(self) -> None:
         if self._decoding_coded:
-            self._keep_plain("a coded reply would lose too many digits")
+            self._keep_plain("a coded reply would lose digits")
         elif self._sums.apart:
             self._hopeless = True
         else:
@@ -137,11 +138,10 @@ class AdaptivePolicy(FlexiblePolicy):
             self._arrived, self._helping, self._rebuild = {}, None, True
             self._keep_plain("a row of the demand would lose digits if it were made of other rows")
 
-    def recovers(self, error: LinsepError) -> bool:
-        if self._decoding_coded and isinstance(error, ReplicaError):
-            self._keep_plain(str(error))
-            return True
-        return False
+    def avoids(self, trouble: str) -> bool:
+        if self._decoding_coded:
+            self._keep_plain(trouble)
+        return self._decoding_coded
 
     def decide(self, now: float) -> Wait | Decode | GiveUp:
         self._decoding_coded = False
@@ -237,7 +237,7 @@ class AdaptivePolicy(FlexiblePolicy):
             self._tasks[piece], self._pieces[recipe] = task, piece
         return task
 
-    def _size(self, piece: range) -> float:
+    def _messages_in(self, piece: range) -> float:
         return len(self._sums.of(self._units.datasets_in(piece)).encoder.coefficients) or 1
 
     def _fixed(self, variant: "Code") -> FixedPolicy:
