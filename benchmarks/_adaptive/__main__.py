@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
+import numpy as np
 
 from linsep.benchmarks._adaptive import live, partial, rivals, settings
 from linsep.benchmarks._adaptive.settings import Setting
@@ -15,8 +16,8 @@ from linsep.runtime._records import Record
 
 _SIMULATED = "table", "shipped", "held-out", "change", "bytes", "partial"
 _LIVE = "live", "sleeping", "live-shipped", "live-change", "live-bytes", "calm"
-_LIVE_SECONDS = 4.0
-_PARTIAL_ROUNDS = 1000
+_LIVE_SECONDS = 3.0
+_PARTIAL_ROUNDS = 30
 
 Records = Sequence[Record | None]
 
@@ -142,10 +143,12 @@ def _calm(only: str) -> None:
 
 
 def _partial() -> None:
-    _header("m", "reference", f"simulator, {_PARTIAL_ROUNDS} rounds", "ratio")
+    _header("m", "reference", "formula, 20,000 rounds", "simulated rounds that equal the formula's")
     for m, reference in partial.REFERENCE.items():
-        mean = partial.simulated_times(m, range(_PARTIAL_ROUNDS)).mean()
-        _row(m, reference, f"{mean:.2f}", f"{mean / reference:.3f}")
+        times = partial.covering_times(m, range(20_000))
+        simulated = partial.simulated_times(m, range(_PARTIAL_ROUNDS))
+        same = np.isclose(simulated, times[:_PARTIAL_ROUNDS], rtol=1e-9).sum()
+        _row(m, reference, f"{times.mean():.2f}", f"{same} of {_PARTIAL_ROUNDS}")
 
 
 def _ms(seconds: float) -> str:

@@ -1,7 +1,8 @@
 """Every other scheme within a setting's storage, and how each does in the simulator."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from linsep.runtime._simulation.timing import Simulator
 
 HOP = 0.0003
 TIMEOUT = 60.0
-_QUANTILES = 0.9, 0.75, 0.5, 0.25
+_FIRST_ROUNDS = 100
+_QUANTILES = 0.75, 0.5, 0.25
 _MULTIPLIERS = 1.5, 1.25, 1.0
 
 
@@ -57,9 +59,19 @@ def simulate(setting: Setting, entry: Entry, seed: int) -> list[Record | None]:
 
 
 def ranked(setting: Setting, seed: int) -> list[tuple[float, Entry]]:
-    """Return every rival with its simulated mean round, the best first."""
-    means = [(mean_seconds(simulate(setting, entry, seed)), entry) for entry in rivals(setting)]
-    return sorted(means, key=lambda each: each[0])
+    """Return rivals with their simulated mean rounds, the best first.
+
+    In a long run, only uncoded and the best of each kind in the first rounds go all the way.
+    """
+
+    def means(setting: Setting, entries: Iterable[Entry]) -> list[tuple[float, Entry]]:
+        timed = [(mean_seconds(simulate(setting, entry, seed)), entry) for entry in entries]
+        return sorted(timed, key=lambda each: each[0])
+
+    first = means(replace(setting, rounds=min(setting.rounds, _FIRST_ROUNDS)), rivals(setting))
+    if setting.rounds <= _FIRST_ROUNDS:
+        return first
+    return means(setting, {entry.name.split()[0]: entry for _, entry in first[::-1]}.values())
 
 
 def mean_seconds(records: Sequence[Record | None]) -> float:

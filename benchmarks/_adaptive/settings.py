@@ -26,7 +26,7 @@ class Setting:
     m: int = 1
     demands: int = 1
     length: int = 120
-    rounds: int = 1000
+    rounds: int = 600
     """Measured in the simulator; a live run may have fewer."""
     warm_up: int = 1
     """Rounds before those."""
@@ -59,14 +59,14 @@ _BURSTS = "bursts:enter={},leave=0.25,delay=100ms"
 
 def designed_for(traces: Path | None) -> Iterator[Setting]:
     """Yield the settings that the policy was developed on. Those of traces need their folder."""
-    yield Setting("calm, 10 ms a dataset", 6, 4, 3, _about("10ms"), rounds=200)
-    yield Setting("calm, 40 ms a dataset", 6, 1, 3, _about("40ms"), rounds=200)
+    yield Setting("calm, 10 ms a dataset", 6, 4, 3, _about("10ms"), rounds=100)
+    yield Setting("calm, 40 ms a dataset", 6, 1, 3, _about("40ms"), rounds=100)
     yield Setting("heavy tails, 1 ms", 6, 2, 3, "1ms", _PARETO, demands=3)
     yield Setting("heavy tails, 25 ms", 6, 2, 3, "25ms", _PARETO, demands=3)
     yield Setting("rare bursts", 6, 2, 3, "5ms", _BURSTS.format(0.04), demands=3)
     yield Setting("common bursts", 6, 2, 3, "5ms", _BURSTS.format(0.4), demands=3)
     stall = "crash:probability=0.00833,downtime=500ms"
-    yield Setting("500 ms stall in a tenth of rounds", 12, 4, 3, "10ms", stall, rounds=500)
+    yield Setting("500 ms stall in a tenth of rounds", 12, 4, 3, "10ms", stall, rounds=300)
     slow = "speeds:time=10ms,slowdown=4,1,1,1,1,1"
     yield Setting("one worker 4× slower", 6, 4, 3, slow, rounds=100)
     for name, file, scale, workers, group, held in [
@@ -81,8 +81,8 @@ def designed_for(traces: Path | None) -> Iterator[Setting]:
 
 def shipped() -> Iterator[Setting]:
     """Yield those of the shipped experiments that `designed_for` lacks."""
-    yield Setting("quick", 4, 1, 2, "20ms", "random:count=1,delay=150ms", rounds=500)
-    yield Setting("training", 6, 1, 2, "5ms", "random:count=1,delay=60ms", rounds=500)
+    yield Setting("quick", 4, 1, 2, "20ms", "random:count=1,delay=150ms", rounds=300)
+    yield Setting("training", 6, 1, 2, "5ms", "random:count=1,delay=60ms", rounds=300)
     yield Setting(
         "limited-link", 10, 2, 5, None, "shifted-exp:mean=30ms",
         master_rate="16Mbit/s", m=2, demands=3, length=6000, rounds=100,
@@ -125,17 +125,17 @@ def held_out() -> Iterator[Setting]:
     """Yield settings that were first run after the policy's constants were fixed."""
     yield Setting("real stalls of 300 ms", 8, 3, 3, _about("15ms"), "stall:every=4s,duration=300ms")
     yield Setting(
-        "a worker throttled to 30%", 5, 6, 2, "8ms", "throttle:workers=1,share=0.3", rounds=200
+        "a worker throttled to 30%", 5, 6, 2, "8ms", "throttle:workers=1,share=0.3", rounds=100
     )
-    yield Setting("noisy speeds", 9, 2, 3, "lognormal:median=20ms,sigma=0.6", rounds=500)
-    yield Setting("exponential delays", 10, 1, 5, "5ms", "shifted-exp:mean=40ms", rounds=500)
+    yield Setting("noisy speeds", 9, 2, 3, "lognormal:median=20ms,sigma=0.6", rounds=300)
+    yield Setting("exponential delays", 10, 1, 5, "5ms", "shifted-exp:mean=40ms", rounds=300)
     yield Setting("three speeds", 9, 20, 3, "speeds:time=2ms,slowdown=1,2,3", rounds=50)
-    yield Setting("2% of workers crash", 8, 2, 4, "12ms", "crash:probability=2%", rounds=500)
+    yield Setting("2% of workers crash", 8, 2, 4, "12ms", "crash:probability=2%", rounds=300)
     yield Setting(
         "narrow link and bursts", 8, 3, 4, "2ms", _BURSTS.format(0.02),
         master_rate="40Mbit/s", m=2, demands=2, length=8000, rounds=300,
     )  # fmt: skip
     yield Setting(
         "256 workers, 1% stall for 3 s", 256, 2, 4, _about("200ms"),
-        "crash:probability=1%,downtime=3s", rounds=40,
+        "crash:probability=1%,downtime=3s", rounds=15,
     )  # fmt: skip
