@@ -252,7 +252,7 @@ class Pool:
         if not check.whole_number(rounds, "rounds"):
             raise InputError("rounds must be 1 or more; got 0")
         turns = self._history.turns(rounds)
-        return diagnose(turns, self.code.assignment, self._deployment.nodes())
+        return diagnose(turns, self.code.datasets, self._deployment.nodes())
 
     def save_trace(self, path: "str | PathLike[str]") -> None:
         """Write the measured times of the latest rounds as CSV, for `trace:` and `linsep advise`.

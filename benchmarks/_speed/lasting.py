@@ -14,7 +14,7 @@ from linsep.runtime._injection.stragglers import stragglers
 from linsep.runtime._pool import Pool
 
 WORKERS, SPARE, DELAY = 10, 2, 0.5
-_BLOCKS, _BLOCK = 3, 40
+_BLOCKS, _BLOCK = 2, 40
 _UNCODED_ROUNDS = 10
 
 

@@ -10,14 +10,11 @@ from linsep.runtime._diagnosis.speeds import fit_speeds
 
 
 def diagnose(
-    rounds: Sequence[Sequence[Turn]],
-    assignment: Sequence[Sequence[int]],
-    nodes: Mapping[int, str | None],
+    rounds: Sequence[Sequence[Turn]], datasets: int, nodes: Mapping[int, str | None]
 ) -> Diagnosis:
-    """`assignment` gives each worker's datasets, in the order in which it computes them."""
     if not rounds:
         return Diagnosis(0, (), (), (), (), (), {})
-    speeds = fit_speeds(rounds, assignment)
+    speeds = fit_speeds(rounds, datasets)
     undecided = {worker for k in speeds.undecided for worker in speeds.computers[k]}
     rows, slow = [], []
     for worker, lateness in enumerate(measure_lateness(rounds, speeds.usual)):
@@ -25,7 +22,7 @@ def diagnose(
         if worker in speeds.slow or worker in undecided or lateness.waits:
             pattern = "steady"
         elif lateness.stands_out or lateness.stalls:
-            pattern = "bursts"
+            pattern = "steady" if lateness.usually else "bursts"
         stands_out = lateness.stands_out and worker not in undecided
         if worker in speeds.slow or lateness.waits or stands_out:
             slow.append(worker)

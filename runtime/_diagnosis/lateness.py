@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linsep.runtime._diagnosis.history import Turn
-from linsep.runtime._diagnosis.speeds import Floats
+from linsep.runtime._diagnosis.speeds import Floats, deviation
 
 _LATE_SECONDS, _LATE_SHARE = 0.002, 0.2
 """A worker is late by both of these: a time, and a share of the typical turn."""
@@ -25,6 +25,8 @@ class Lateness(NamedTuple):
     late_rounds: int
     late_by: float
     worst: float
+    usually: bool
+    """Whether it was late in most of the rounds that it began."""
     waits: float | None
     """The seconds that it loses outside the function in most rounds, if that stands out."""
     stalls: int
@@ -41,7 +43,7 @@ def measure_lateness(rounds: Sequence[Sequence[Turn]], usual: Floats) -> list[La
     typical = float(np.median(replies or [0.0]))
     tolerance = max(_LATE_SECONDS, _LATE_SHARE * typical)
     worsts = np.nan_to_num(total).max(axis=0)
-    stall = max(_STALL_SECONDS, typical, _STALL_DEVIATIONS * _deviation(total))
+    stall = max(_STALL_SECONDS, typical, _STALL_DEVIATIONS * deviation(total))
 
     found = []
     for worker, own in enumerate(total.T):
@@ -53,7 +55,8 @@ def measure_lateness(rounds: Sequence[Sequence[Turn]], usual: Floats) -> list[La
                 late_rounds=len(late) + int(np.isnan(own).sum()),
                 late_by=float(np.median(late)) if len(late) else 0.0,
                 worst=float(late.max(initial=0.0)),
-                waits=_steady_wait(outside[:, worker], _deviation(outside[:, others]), tolerance),
+                usually=len(late) > max(_STEADY_ROUNDS, (~np.isnan(own)).sum() / 2),
+                waits=_steady_wait(outside[:, worker], deviation(outside[:, others]), tolerance),
                 stalls=int((late > stall).sum()),
                 stands_out=_stands_out(late, max(noise, tolerance)) or _is_silent(own, noise),
             )
@@ -94,12 +97,12 @@ def _excess(turns: Sequence[Turn], usual: Floats) -> Floats:
     return excess
 
 
-def _steady_wait(outside: Floats, deviation: float, tolerance: float) -> float | None:
+def _steady_wait(outside: Floats, jitter: float, tolerance: float) -> float | None:
     known = outside[~np.isnan(outside)]
     if len(known) < _STEADY_ROUNDS:
         return None
     low, middle = np.quantile(known, [0.25, 0.5])
-    limit = max(_STEADY_SECONDS, tolerance, _STEADY_DEVIATIONS * deviation)
+    limit = max(_STEADY_SECONDS, tolerance, _STEADY_DEVIATIONS * jitter)
     return float(middle) if middle > limit and low > limit / 2 else None
 
 
@@ -121,9 +124,3 @@ def _is_silent(excess: Floats, noise: float) -> bool:
 
 def _lower_median(values: Sequence[float]) -> float:
     return sorted(values)[(len(values) - 1) // 2] if values else 0.0
-
-
-def _deviation(values: Floats) -> float:
-    """Return a standard deviation that a few large values do not move."""
-    known = values[~np.isnan(values)]
-    return float(np.ptp(np.quantile(known, [0.25, 0.75]))) / 1.35 if len(known) else 0.0

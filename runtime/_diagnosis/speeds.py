@@ -21,6 +21,9 @@ _HEAVY = math.log(1.5)
 _STANDARD_ERRORS = 3.5
 _LEAST_EXCESS = 0.001
 """Seconds. Below this, calls differ by their place in the round and the state of the caches."""
+_JITTERS = 2
+"""Nor does an excess count that is within this many deviations of the time outside the function.
+On a crowded machine, one worker may lose its core at the same point of most rounds."""
 _LEAST_CALLS = 3
 # Standard deviations of logarithms: between equal workers, between datasets, and of one pair.
 _WORKERS_VARY, _DATASETS_VARY, _PAIRS_VARY = 0.03, 1.0, 0.03
@@ -47,9 +50,9 @@ class _Pairs(NamedTuple):
     medians: Floats
 
 
-def fit_speeds(rounds: Sequence[Sequence[Turn]], assignment: Sequence[Sequence[int]]) -> Speeds:
-    datasets = 1 + max(max(held, default=0) for held in assignment)
-    pairs = _pairs(rounds, len(assignment), datasets)
+def fit_speeds(rounds: Sequence[Sequence[Turn]], datasets: int) -> Speeds:
+    workers = len(rounds[0])
+    pairs = _pairs(rounds, workers, datasets)
     seen = pairs.precision > 0
     known = seen.any(axis=0)
     computers = [set(np.flatnonzero(column).tolist()) for column in seen.T]
@@ -59,9 +62,8 @@ def fit_speeds(rounds: Sequence[Sequence[Turn]], assignment: Sequence[Sequence[i
     centre = float(np.median(pairs.logs[seen]))
     logs = pairs.logs - centre
     slowdowns, distinct = _slowdowns(logs, pairs.precision)
-    for worker in set(range(len(assignment))) - distinct:
-        own = assignment[worker][: math.ceil(datasets / len(assignment))]
-        if slowdown := _slowdown_beside_helpers(logs, pairs.precision, worker, own):
+    for worker in set(range(workers)) - distinct:
+        if slowdown := _slowdown_beside_helpers(logs, pairs.precision, worker):
             slowdowns[worker] = slowdown
             distinct.add(worker)
 
@@ -71,16 +73,18 @@ def fit_speeds(rounds: Sequence[Sequence[Turn]], assignment: Sequence[Sequence[i
         for quantile in (pairs.logs, pairs.medians)
     )
     seconds, typical = np.exp(weights), float(np.median(weights[known]))
+    overheads = [t.seconds - t.computing for turns in rounds for t in turns if not t.at_least]
+    least = max(_LEAST_EXCESS, _JITTERS * deviation(np.array(overheads)))
     slow = {
         worker: math.exp(slowdowns[worker])
         for worker in sorted(distinct)
         if slowdowns[worker] >= _SLOW
-        and math.expm1(slowdowns[worker]) * seconds[seen[worker]].sum() >= _LEAST_EXCESS
+        and math.expm1(slowdowns[worker]) * seconds[seen[worker]].sum() >= least
     }
 
     errors = np.sqrt(1 / precision + _WORKERS_VARY**2)
     long = known & (weights - typical >= np.maximum(_SLOW, _STANDARD_ERRORS * errors))
-    long &= seconds - math.exp(typical) >= _LEAST_EXCESS
+    long &= seconds - math.exp(typical) >= least
     heavy, undecided = {}, {}
     for k in np.flatnonzero(long).tolist():
         # One worker's own quick calls clear it. Several are also cleared by those linked to them.
@@ -93,6 +97,12 @@ def fit_speeds(rounds: Sequence[Sequence[Turn]], assignment: Sequence[Sequence[i
     known[list(undecided)] = False
     usual[~known] = np.median(usual[known])
     return Speeds(slow, heavy, undecided, computers, np.exp(usual))
+
+
+def deviation(values: Floats) -> float:
+    """Return a standard deviation that a few large values do not move. NaN is left out."""
+    known = values[~np.isnan(values)]
+    return float(np.ptp(np.quantile(known, [0.25, 0.75]))) / 1.35 if len(known) else 0.0
 
 
 def _pairs(rounds: Sequence[Sequence[Turn]], workers: int, datasets: int) -> _Pairs:
@@ -163,16 +173,15 @@ def _slowdowns(logs: Floats, precision: Floats) -> tuple[Floats, set[int]]:
         prior[worker] = _DATASETS_VARY**-2
 
 
-def _slowdown_beside_helpers(
-    logs: Floats, precision: Floats, worker: int, own: Sequence[int]
-) -> float | None:
-    """Return its slowdown if it is equally slow on all it reaches, and others quick on its `own`.
+def _slowdown_beside_helpers(logs: Floats, precision: Floats, worker: int) -> float | None:
+    """Return its slowdown if it is equally slow on all it reaches, and others quick on its group.
 
     Under the adaptive scheme a slow worker and its helper may never compute the same dataset. But
     to blame the data, exactly those datasets that it reaches would have to be heavy, and alike.
     """
+    workers, datasets = logs.shape
     reached = precision[worker] > 0
-    helpers = np.ix_(np.arange(len(logs)) != worker, own)
+    helpers = np.ix_(np.arange(workers) != worker, np.arange(worker, datasets, workers))
     if reached.sum() < 2 or not precision[helpers].any():
         return None
     slowdown = float(np.average(logs[worker], weights=precision[worker]))

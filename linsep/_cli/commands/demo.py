@@ -9,9 +9,10 @@ from linsep._cli import output
 def command() -> None:
     """See what coding does, in about half a minute.
 
-    Ten workers on Ray train a classifier of handwritten digits twice, uncoded and coded, under
-    the same injected stragglers. Then they compute six bootstrap samples in one round, and the
-    bytes are compared with coding each one alone. Nothing is downloaded, and no file is written.
+    Ten workers on Ray train a classifier of handwritten digits with the adaptive scheme, uncoded
+    and with a fixed code, while their processes are stopped at the same random times. Then they
+    compute six bootstrap samples in one round, and the bytes are compared with coding each one
+    alone. Nothing is downloaded, and no file is written.
     """
     from linsep._cli.demo.story import tell
     from linsep._cli.demo.view import Screen

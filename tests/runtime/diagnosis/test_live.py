@@ -20,10 +20,10 @@ def sleep(seconds, slow_pid):
 def test_a_slow_worker_is_told_from_a_heavy_dataset(host, tmp_path, scheme):
     count = 6 if scheme == "auto" else 24
     code = linsep.plan([1] * count, workers=6, responders=4, scheme=scheme)
-    datasets = [0.03 if k == 4 else 0.015 for k in range(count)]
+    datasets = [0.05 if k == 4 else 0.025 for k in range(count)]
     with linsep.Pool(code, datasets, sleep, share=host) as pool:
         slow = pool.status()[0]
-        for _ in range(30):
+        for _ in range(25):
             pool.run(slow.pid)
     found = pool.diagnose()
     assert (found.slow_workers, found.heavy_datasets) == ((0,), (4,)), str(found)
@@ -33,14 +33,14 @@ def test_a_slow_worker_is_told_from_a_heavy_dataset(host, tmp_path, scheme):
 
     pool.save_trace(tmp_path / "times.csv")
     rows = list(csv.DictReader((tmp_path / "times.csv").open()))
-    assert len(rows) == 30 * 6
+    assert len(rows) == 25 * 6
     if scheme == "auto":
         late = {(record.round, worker) for record in pool.records for worker in record.late}
         marked = {(int(row["round"]), int(row["worker"])) for row in rows if row["at_least"] == "1"}
         assert late
         assert marked == late
         replay = linsep.stragglers(f"trace:file={tmp_path / 'times.csv'}")
-        assert np.median([replay(round, 0) for round in range(30)]) >= 3 * 0.015 * 1.5
+        assert np.median([replay(round, 0) for round in range(25)]) >= 3 * 0.025 * 1.5
 
 
 def test_a_calm_pool_names_nobody(host):

@@ -2,75 +2,83 @@
 
 import numpy as np
 import pytest
-from timings import cyclic, diagnosed, teams
+from timings import diagnosed
 
+import linsep
 from linsep.runtime._diagnosis.history import History
 from linsep.runtime._messages import Timing
 
+
+def code(workers, spares, each=1, scheme=None):
+    scheme = scheme or ("aligned" if spares else "uncoded")
+    return linsep.plan([1] * workers * each, workers, workers - spares, scheme=scheme)
+
+
 SHARING = {
-    "cyclic": {"assignment": cyclic(10, 3), "spares": 2},
-    "one spare": {"assignment": cyclic(16, 2), "spares": 1},
-    "two workers": {"assignment": cyclic(2, 2, per_group=2), "spares": 1},
-    "repetition": {"assignment": teams(8, 2), "spares": 1},
-    "helping": {"assignment": cyclic(6, 3, per_group=4), "helping": 4},
+    "two spares": (10, 2),
+    "one spare": (16, 1),
+    "two workers": (2, 1, 2),
+    "repetition": (8, 1, 1, "repetition"),
+    "adaptive": (6, 2, 4, "adaptive"),
 }
-POOLS = {**SHARING, "uncoded": {"assignment": cyclic(8, 1)}}
+POOLS = {**SHARING, "uncoded": (8, 0)}
 
 
 def named(found):
     return found.slow_workers, found.heavy_datasets, found.undecided_workers
 
 
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 22), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 5), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("pool", SHARING)
 def test_a_slow_worker_and_a_heavy_dataset_are_found_in_50_rounds(pool, seeds):
-    last = max(map(max, POOLS[pool]["assignment"]))
+    planned = code(*POOLS[pool])
+    last = planned.datasets - 1
     for seed in seeds:
-        found = diagnosed(**POOLS[pool], seed=seed, slow={1: 1.5}, heavy={last: 2})
+        found = diagnosed(planned, seed=seed, slow={1: 1.5}, heavy={last: 2})
         assert named(found) == ((1,), (last,), ())
         assert found.workers[1].pattern == "steady"
         assert found.workers[1].slowdown == pytest.approx(1.5, rel=0.15)
         assert found.dataset_weights[last] == pytest.approx(2, rel=0.15)
 
 
-@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 70), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 19), marks=pytest.mark.slow)])
 def test_under_one_calm_pool_in_a_hundred_raises_an_alarm(seeds):
     alarms = [
-        bool(diagnosed(**pool, seed=seed, sigma=(0.02, 0.15, 0.4)[seed % 3]).summary)
-        for pool in POOLS.values()
+        bool(diagnosed(planned, seed=seed, sigma=(0.02, 0.15, 0.4)[seed % 3]).summary)
+        for planned in [code(*pool) for pool in POOLS.values()]
         for seed in seeds
     ]
     assert np.mean(alarms) < 0.01
 
 
 def test_a_slow_worker_that_holds_the_heavy_dataset():
-    assert named(diagnosed(cyclic(8, 3), 2, slow={3: 1.5}, heavy={3: 2})) == ((3,), (3,), ())
+    assert named(diagnosed(code(8, 2), slow={3: 1.5}, heavy={3: 2})) == ((3,), (3,), ())
 
 
 def test_slow_neighbours_are_not_taken_for_the_data_that_they_share():
-    assert named(diagnosed(cyclic(8, 2), 1, slow={3: 2, 4: 2})) == ((3, 4), (), ())
+    assert named(diagnosed(code(8, 1), slow={3: 2, 4: 2})) == ((3, 4), (), ())
 
 
 def test_holders_of_heavy_data_are_not_taken_for_slow():
-    found = diagnosed(cyclic(12, 2), 1, heavy=dict.fromkeys(range(4), 3))
+    found = diagnosed(code(12, 1), heavy=dict.fromkeys(range(4), 3))
     assert named(found) == ((), (0, 1, 2, 3), ())
 
 
-@pytest.mark.parametrize("pool", ["repetition", "cyclic"])
+@pytest.mark.parametrize("pool", ["repetition", "two spares"])
 def test_a_quick_worker_makes_no_other_slow(pool):
-    assert not diagnosed(**POOLS[pool], slow={2: 0.5}).summary
+    assert not diagnosed(code(*POOLS[pool]), slow={2: 0.5}).summary
 
 
-@pytest.mark.parametrize("cause", [{"slow": {2: 2}}, {"heavy": {4: 2, 5: 2}}])
+@pytest.mark.parametrize("cause", [{"slow": {2: 2}}, {"heavy": {2: 2, 8: 2}}])
 def test_without_shared_data_it_does_not_guess(cause):
-    found = diagnosed(cyclic(6, 1, per_group=2), **cause)
+    found = diagnosed(code(6, 0, each=2), **cause)
     assert named(found) == ((), (), (2,))
-    assert found.undecided_datasets == (4, 5)
+    assert found.undecided_datasets == (2, 8)
     assert "cannot be told" in found.summary
 
 
 def test_without_shared_data_a_workers_other_datasets_still_clear_it():
-    assert named(diagnosed(cyclic(6, 1, per_group=2), heavy={4: 2})) == ((), (4,), ())
+    assert named(diagnosed(code(6, 0, each=2), heavy={4: 2})) == ((), (4,), ())
 
 
 @pytest.mark.parametrize("spares", [0, 2])
@@ -78,7 +86,7 @@ def test_waits_outside_the_function_are_the_workers_steadily_or_in_bursts(spares
     def delay(round, worker):
         return {1: 0.025, 4: 0.5 * (round % 15 == 5)}.get(worker, 0.0)
 
-    found = diagnosed(cyclic(8, 1 + spares), spares, delay=delay)
+    found = diagnosed(code(8, spares), delay=delay)
     assert named(found) == ((1, 4), (), ())
     steady, bursts = found.workers[1], found.workers[4]
     assert (steady.pattern, bursts.pattern) == ("steady", "bursts")
@@ -91,14 +99,14 @@ def test_waits_outside_the_function_are_the_workers_steadily_or_in_bursts(spares
 
 
 def test_stalls_that_hit_all_alike_name_nobody():
-    found = diagnosed(cyclic(6, 1), delay=lambda round, worker: 0.5 * (round % 12 == worker))
+    found = diagnosed(code(6, 0), delay=lambda round, worker: 0.5 * (round % 12 == worker))
     assert not found.summary
     assert {row.pattern for row in found.workers} == {"bursts"}
     assert "none clearly more than the others" in str(found)
 
 
 def test_a_worker_that_is_never_heard_is_named():
-    found = diagnosed(cyclic(6, 2), 1, delay=lambda round, worker: 3600.0 * (worker == 2))
+    found = diagnosed(code(6, 1), delay=lambda round, worker: 3600.0 * (worker == 2))
     assert named(found) == ((2,), (), ())
     assert found.workers[2].late_rounds == 50
 

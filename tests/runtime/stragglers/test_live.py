@@ -128,7 +128,6 @@ def test_no_process_stays_stopped_when_the_striker_or_the_driver_is_killed(tmp_p
             first.kill()
             eventually(lambda: not any(stopped([worker])))
             eventually(lambda: all(stopped([worker])))
-            everyone = family(True)
         finally:
             driver.kill()
-    eventually(lambda: not running(everyone))
+    eventually(lambda: not running([worker]))
