@@ -32,13 +32,13 @@ class Progress:
             self.unheard.append(ticket)
             self.owed[ticket] = deadline
 
-    def heard(self, report: Report, pending: int | None) -> bool:
-        """Note a report, unless a newer one overtook it. Return whether it is the newest.
+    def heard(self, report: Report, pending: int | None) -> Report | None:
+        """Note a report and return it without its results, unless a newer one overtook it.
 
         `pending` is the ticket of a round in which the report answers an outdated order.
         """
         if self.newest and report.sequence <= self.newest.sequence:
-            return False
+            return None
         self.newest, self._silence = _new(Report, (*report[:-1], ())), 0
         ticket, kept = report.ticket, (report.busy, pending)
         while self.unheard and (report.probed or self.unheard[0] <= ticket):
@@ -46,7 +46,7 @@ class Progress:
         for owed in list(self.owed):
             if owed <= ticket and owed not in kept:
                 del self.owed[owed]
-        return True
+        return self.newest
 
     def probe_due(self) -> bool:
         """Call this at regular times while an answer is expected. The gaps grow."""

@@ -208,9 +208,9 @@ class MasterState:
         current = round is not None and ticket == round.ticket
         outdated = round is not None and not (current and report.version == round.versions[worker])
         job = self._job_of_ticket.get(ticket, -1)
-        if self._progress[worker].heard(report, ticket if current and outdated else None):
+        if newest := self._progress[worker].heard(report, ticket if current and outdated else None):
             if job in self._jobs and worker < self._jobs[job].policy.code.workers:
-                self._jobs[job].policy.heard(worker, report, now)
+                self._jobs[job].policy.heard(worker, newest, now)
             held = self._freed.get(worker) == math.inf
             if round and held and report.busy in (None, round.ticket):
                 self._freed[worker] = round.begun + report.behind if current else now
