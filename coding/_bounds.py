@@ -22,7 +22,8 @@ class Costs:
     optimal: Fraction
     """The tightened lower bound, which the aligned code meets."""
     verdict: Verdict
-    """What Theorem 3 says of the paper's scheme; "open" outside its constraint."""
+    """What Theorem 3 says of the paper's scheme: "optimal", "optimal under cyclic assignment" or
+    "within a factor of 2". It is "open" outside the constraint."""
     paper_formula: Fraction
     """Theorem 2's formula with its constraint ignored, as in the paper's Fig. 1."""
 

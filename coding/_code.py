@@ -140,7 +140,11 @@ class Code:
         return self._encoder(self._worker(worker)).encode(messages)
 
     def decode(self, replies: Mapping[int, Reply]) -> Any:
-        """Return demand @ messages from replies by worker, or raise DecodeError."""
+        """Return `demand @ messages` from replies by worker, or raise DecodeError.
+
+        It refuses a reply from another code, or under the wrong worker's number. It cannot tell
+        replies of different rounds apart; a pool does that.
+        """
         return self.solve(replies).value
 
     def decodable(self, workers: Collection[int]) -> bool:
@@ -198,7 +202,11 @@ class Code:
         return matrix.swapaxes(0, 1).reshape(len(self.demand) * self.sub_messages, edges[-1])
 
     def factors(self) -> list[Factors]:
-        """Return S and F′ for each sub-problem of `paper` or `intersection`; else nothing."""
+        """Return S and F′ for each sub-problem of `paper` or `intersection`; else nothing.
+
+        Over the reals, the demand's rows in F′ are scaled by powers of two, and Step 2 draws from
+        an orthonormal basis of its solutions. Use a prime field to follow the paper to the letter.
+        """
         return list(self._design.factors())
 
     def __getstate__(self) -> dict[str, Any]:

@@ -38,8 +38,11 @@ class RoundRow(NamedTuple):
     """One round of one scheme. A failed round has only its time and its reason."""
 
     cell: int
+    """The point of the sweep, from 0."""
     scheme: str
+    """Its label."""
     round: int
+    """Its number, from 0."""
     status: str
     """ok; failed (no value); or wrong (an exact scheme missed the direct computation)."""
     seconds: float
@@ -49,14 +52,18 @@ class RoundRow(NamedTuple):
     injected: float | None = None
     """The waits that were injected into the reply that completed the round."""
     decoding: float | None = None
+    """Measured in the master."""
     bytes: int = 0
+    """The payload that the master took."""
     computed: int = 0
     """Messages that the workers were asked to compute or, where calls are recorded, began."""
     error: float | None = None
-    """Relative distance from the direct computation, in rounds that were checked."""
+    """Relative distance from the direct computation, in rounds that were checked. In a finite
+    field, the share of wrong symbols."""
     loss: float | None = None
     """Of the model after this round's update."""
     detail: str = ""
+    """Why it failed or is wrong."""
     block: int | None = None
     """Which stretch of rounds back to back it is in. None if schemes took turns round by round."""
     began: float = 0.0

@@ -61,10 +61,18 @@ def command(
     the direct computation. With lasting stragglers, a scheme's rounds run back to back in blocks.
     If the run is cut short, the same command resumes it.
 
-    The file may be in UTF-8, UTF-16 or a Windows code page, and its keys in any letter case. Exit
-    status is 2 for bad input, which is found before Ray starts. It is 1 if a cell stopped, an exact
-    scheme gave a wrong value, or all rounds of a cell failed. Rounds lost to injected crashes are a
-    result, not an error.
+    The file may be in UTF-8, UTF-16 or a Windows code page, and its keys in any letter case, with
+    hyphens for underscores. It may ask for up to 100,000 rounds, 1,000 of warm-up and 100 blocks.
+    A shipped experiment's relative paths start from the working folder.
+
+    --overwrite removes the old run's files once the workers have started, and leaves other files.
+    A folder is refused if another run is writing there, or if it is not a run's and has a file that
+    a run would write. In the CSV files, text that a spreadsheet would run as a formula gets a
+    leading apostrophe.
+
+    Exit status is 2 for bad input, which is found before Ray starts. It is 1 if a cell stopped, an
+    exact scheme gave a wrong value, or all rounds of a cell failed. Rounds lost to injected crashes
+    are a result, not an error.
 
     \b
     Examples:

@@ -60,6 +60,13 @@ def command(
 ) -> None:
     """Show a code's assignment, and its cost beside the bounds.
 
+    --matrices adds F, each worker's encoding matrix and one decoding matrix, and S and F′ for paper
+    and intersection. A sweep builds a code for each m, or for the first 1, 2, ... rows, at up to 40
+    evenly spaced points, and lists its cost beside the bounds for that rank.
+
+    --json prints one object with demand, assignment, scheme, reason, cost, bounds and check, or for
+    a sweep, points. Costs are exact fractions as text, such as "10/3".
+
     \b
     Examples:
       linsep plan --demand weights.csv --workers 6 --responders 5 -m 2

@@ -27,7 +27,11 @@ def command(model_file: Path, table: Path, skip_incomplete: bool, as_json: bool)
     """Apply a model that `linsep train` saved to the rows of a table.
 
     It prints CSV with a line for each row: the prediction and, for classes, its probability.
-    Columns are found by name, and those that the model does not use are ignored.
+    Columns are found by name, and those that the model does not use are ignored. It needs no Ray.
+
+    The CSV is UTF-8. A label that a spreadsheet would run as a formula gets a leading apostrophe,
+    and control characters are escaped. --json prints a list of objects with the labels unchanged,
+    and null for a skipped row.
 
     \b
     Example:

@@ -92,6 +92,11 @@ def command(
 
     where the error is half the squared residual, or for classes the negative log-likelihood.
 
+    --json prints the summary as one object. Its loss is of the training rows. Its accuracy or rmse
+    is of the held-out rows, or null if there are none, and baseline is the same score for always
+    answering with the commonest class, or the mean. seconds includes injected delays, but not the
+    start of Ray.
+
     \b
     Examples:
       linsep train wine.csv --target cultivar

@@ -68,8 +68,9 @@ def command(
     """Check that schemes decode at their stated cost.
 
     For every N, N_r, m and K_c that a scheme claims, this builds it once for a random demand,
-    with no fallback, tries it on responder sets, and decodes actual messages. The exit status is 1
-    if any parameter set fails.
+    with no fallback, and tries it on responder sets. Then it encodes messages, counts the cost from
+    the payloads, and compares what one random set decodes with the direct result. It names each
+    parameter set that fails, and then exits with status 1.
 
     \b
     Examples:
