@@ -117,17 +117,20 @@ class Simulator:
             "injected_queue": np.subtract(arrived, played.sent, np.zeros(heard.shape), where=heard),
             "bytes": self._bytes * heard,
             "detail": _DETAILS[states],
-            "carried": np.minimum(played.carried, seconds),
         }
         tables = (np.broadcast_to(column, heard.shape).tolist() for column in columns.values())
         orders = np.where(used, arrived, np.inf).argsort(axis=1, kind="stable")[:, : used[0].sum()]
         received = columns["bytes"].sum(axis=1).tolist()
-        rows = rounds, played.seconds.tolist(), orders.tolist(), received, *tables
+        carried = np.broadcast_to(np.minimum(played.carried, seconds), heard.shape).tolist()
+        rows = rounds, played.seconds.tolist(), orders.tolist(), received, carried, *tables
         return [
-            Record(number, time, time, 0.0, tuple(order), nbytes, 0.0, _attempts(fields))
+            Record(
+                *(number, time, time, 0.0, tuple(order), nbytes, 0.0, _attempts(fields)),
+                carried=tuple([one for one in enumerate(held) if one[1]]),
+            )
             if time < math.inf
             else None
-            for number, time, order, nbytes, *fields in zip(*rows, strict=True)
+            for number, time, order, nbytes, held, *fields in zip(*rows, strict=True)
         ]
 
 

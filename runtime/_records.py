@@ -41,8 +41,6 @@ class Attempt(NamedTuple):
     """Size of its payload; 0 without a reply."""
     detail: str = ""
     """Why it failed or is dead."""
-    carried: float = 0.0
-    """The first part of the round, in which the worker was still held by an earlier one."""
 
 
 class Work(NamedTuple):
@@ -106,6 +104,8 @@ class Record:
     """Who computed what and when, as far as the master had heard. Empty under a fixed code."""
     faults: tuple[Fault, ...] = field(default=(), kw_only=True)
     """The injected faults on the wall clock that held during the round."""
+    carried: tuple[tuple[int, float], ...] = field(default=(), kw_only=True, repr=False)
+    """Each worker that an earlier round still held, and for how much of this one."""
 
     @property
     def redundant(self) -> int:

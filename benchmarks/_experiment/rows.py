@@ -27,7 +27,9 @@ def round_row(key: Key, record: Record, simulated: float) -> RoundRow:
 
 def attempt_rows(key: Key, record: Record) -> Iterator[tuple[Any, ...]]:
     """Yield the fields of each `AttemptRow`."""
-    return (key + attempt for attempt in record.attempts)
+    carried = dict(record.carried)
+    for attempt in record.attempts:
+        yield key + attempt + (carried.pop(attempt.worker, 0.0),)  # Its own attempt comes first.
 
 
 def span_rows(key: Key, record: Record) -> Iterator[SpanRow]:

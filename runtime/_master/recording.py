@@ -36,12 +36,12 @@ def record(
     for (worker, number), states in forms.items():
         if len(states) == 1:
             is_used = (worker, number, states[0].task.recipe) in used_keys
-            attempts.append(_attempt(round, states[0], is_used, length, supervisor, freed, decided))
+            attempts.append(_attempt(round, states[0], is_used, length, supervisor))
             continue
         # The forms of a revised task are one attempt: those that were used, or else the last.
         taken = [one for one in states if (worker, number, one.task.recipe) in used_keys]
         parts = [
-            _attempt(round, state, bool(taken), length, supervisor, freed, decided)
+            _attempt(round, state, bool(taken), length, supervisor)
             for state in taken or [one for one in states if one.answer][-1:] or states[-1:]
         ]
         attempts.append(reduce(_joined, parts))
@@ -57,6 +57,7 @@ def record(
         attempts=tuple(attempts),
         finish=account.finish,
         work=account.work,
+        carried=tuple([(n, min(time, decided) - round.begun) for n, time in freed.items()]),
     )
 
 
@@ -66,13 +67,7 @@ def _joined(one: Attempt, other: Attempt) -> Attempt:
 
 
 def _attempt(
-    round: Round,
-    state: TaskState,
-    used: bool,
-    length: int,
-    supervisor: Supervisor,
-    freed: Mapping[int, float],
-    decided: float,
+    round: Round, state: TaskState, used: bool, length: int, supervisor: Supervisor
 ) -> Attempt:
     worker, task, answer, injection = state.worker, state.task, state.answer, round.injection
     outcome: State
@@ -101,7 +96,6 @@ def _attempt(
         state.queued,
         *measured,
         detail,
-        min(freed[worker], decided) - round.begun if own and worker in freed else 0.0,
     )
     attempt: Attempt = _new(Attempt, fields)
     return attempt

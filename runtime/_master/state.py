@@ -195,7 +195,8 @@ class MasterState:
             self._ticket += 1
             self._job_of_ticket[self._ticket] = request.job
             self._job_of_ticket.pop(self._ticket - _REMEMBERED_ROUNDS, None)
-            self._freed = {n: math.inf for n, one in enumerate(self._progress) if one.owed}
+            own = self._progress[: job.policy.code.workers]
+            self._freed = {n: math.inf for n, progress in enumerate(own) if progress.owed}
             self._round = Round(self._ticket, request, job.policy, job.settings, now)
             self._probe_at = min(self._probe_at, now + self._probe_every)
             if self._replaces_stuck:
