@@ -57,9 +57,11 @@ def find_layout(path: Path, head: list[Row], expected: Expected, *, spaced: bool
     head = _with_whole_names(head) if spaced else head
     head = _without_rule(path, head, expected)
     if expected.are_columns and (n := named_row(head, expected.keys)) is not None:
-        names, *below = head = head[n:]
+        higher, (names, *below), head = head[:n], head[n:], head[n:]
         fits = not spaced or names.width == usual_width(below)
         if fits and (names.has_number or not any(row.has_number for row in below)):
+            if lost := [row for row in higher if row.width == names.width and not row.has_number]:
+                _warn(path, lost[0], "is read as a title, and passed over", _ONE_LINE)
             return Layout(tuple(names.cells[: names.width]), names.width, below, names.line)
     numbered = [row for row in head if row.has_number]
     if not numbered:

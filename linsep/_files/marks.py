@@ -57,7 +57,9 @@ def reading(column: NDArray[Any], form: Form, others: Callable[[], Set[Mark]]) -
         thousands = comma if mark == "." else point
         return Reading(mark, None if thousands and _shows_groups(column, mark) else thousands)
     if point and form != "semicolons":
-        return Reading(".", point if others() == {","} else None)
+        # Between commas, it takes every other number to cast doubt on a point.
+        questioned = others() == {","} if form == "commas" else "," in others()
+        return Reading(".", point if questioned else None)
     if not point and not comma:
         return Reading(".")
     mark = "." if point or form == "commas" else ","

@@ -25,9 +25,9 @@ def named_row(head: list[Row], keys: Collection[str]) -> int | None:
         return None
     columns = hits(head[n])
     names = head[n].values(columns)
-    is_value = any(
-        row.values(columns) == names for row in head[n + 1 :] if row.cells != head[n].cells
-    )
+    # The whole header again is no sign of a value. It is refused once the table is read.
+    others = (row for row in head[n + 1 :] if row.width == 1 or row.cells != head[n].cells)
+    is_value = any(row.values(columns) == names for row in others)
     return None if is_value or len(hits(head[n + 1])) >= len(columns) else n
 
 

@@ -50,6 +50,7 @@ def test_no_column_changes_how_another_is_read(save, separator, own):
         ("x\tprice\n0,5\t950\n1,5\t1.200", "'1.200' is read as 1.2;", 1.2, ",", 1200),
         ('x,price\n0.5,950\n1.5,"1,200"', "'1,200' is read as 1200;", 1200, ",", 1.2),
         ('x,price\n0.5,950\n1.5,"1,200"', "'1,200' is read as 1200;", 1200, ".", 1200),
+        ("x\tprice\tv\n0,5\t950\t1.5\n1,5\t1.200\t2", "'1.200' is read as 1.2;", 1.2, ",", 1200),
         ('x,price\n1,"2,5"\n2,1.200', "'1.200' is read as 1200;", 1200, ".", 1.2),
     ],
 )
@@ -189,6 +190,11 @@ def test_text_alone_needs_no_header(save, separator):
     assert read_table(save(named), ["kind"]).cells.tolist() == rows
     with pytest.warns(LinsepWarning, match="line 1 is read as data, but may be column names"):
         read_table(save(named), ["0"])
+
+
+def test_rows_of_text_above_the_name_that_was_asked_for_are_said(save):
+    with pytest.warns(LinsepWarning, match="line 1 is read as a title"):
+        assert len(read_table(save("e,x\ny,b\np,x"), ["y"])) == 1
 
 
 def test_a_second_header_among_text_is_refused(save):
