@@ -13,6 +13,8 @@ from linsep.benchmarks._report.summary import group_rounds, side, summarise
 
 MOST_DRAWN = 24
 """A larger sweep has words and tables for every cell, and plots for this many."""
+MOST_COMPARED = 8
+"""The most plots of the sweep as a whole."""
 
 
 class Report:
@@ -66,7 +68,7 @@ class Report:
         import jinja2
         import tomli_w
 
-        from linsep.benchmarks._report import lanes, plots
+        from linsep.benchmarks._report import lanes, plots, sweeps
 
         environment = jinja2.Environment(
             loader=jinja2.FunctionLoader(lambda name: _TEMPLATES.joinpath(name).read_text("utf-8")),
@@ -85,6 +87,8 @@ class Report:
             lanes=lanes,
             notes=notes,
             plots=plots,
+            sweeps=sweeps,
+            most_compared=MOST_COMPARED,
             text=text,
             words=words,
             side=side,

@@ -1,24 +1,35 @@
 """`linsep report`: rebuild the report of a run."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from linsep._cli import options, output
 
+if TYPE_CHECKING:
+    from linsep.benchmarks._report.report import Report
+
 
 @click.command(short_help="Rebuild the report of a run, and print its summary.")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option("--markdown", is_flag=True, help="Print the summary as Markdown.")
+@click.option(
+    "--figures",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Also save each plot there as PDF and SVG, with its data as CSV.",
+)
 @options.as_json
-def command(folder: Path, markdown: bool, as_json: bool) -> None:
+def command(folder: Path, markdown: bool, figures: Path | None, as_json: bool) -> None:
     """Rebuild report.html, summary.json and trace.json from the rounds recorded in DIR.
 
     DIR is a folder of `linsep bench`. The run may be finished, interrupted or still going.
 
     \b
-    Example:
+    Examples:
       linsep report runs/quick --markdown
+      linsep report runs/quick --figures paper/figures
     """
     if markdown and as_json:
         raise click.UsageError("give either --markdown or --json, not both")
@@ -28,9 +39,23 @@ def command(folder: Path, markdown: bool, as_json: bool) -> None:
 
     report = Report(folder)
     report.write()
+    if figures is not None:
+        _save_figures(report, figures)
     if as_json:
         output.print_json(report.summary())
     elif markdown:
         click.echo(report.markdown())
     else:
         print_report(report)
+
+
+def _save_figures(report: "Report", folder: Path) -> None:
+    from linsep.benchmarks._report import figures, text
+
+    plots = figures.plots_of(report)
+    with output.progress("Saving figures", len(plots)) as advance:
+        for plot in plots:
+            figures.save(plot, report, folder)
+            advance(1)
+    count = text.count(len(plots), "figure")
+    click.echo(text.printable(f"Saved {count} in {folder}, as PDF, SVG and CSV"), err=True)

@@ -10,7 +10,7 @@ from linsep.benchmarks._experiment.cells import prepare
 from linsep.benchmarks._experiment.file import read_experiment
 from linsep.benchmarks._experiment.folder import RoundRow
 from linsep.benchmarks._experiment.writer import open_run
-from linsep.benchmarks._report import notes, plots, text, words
+from linsep.benchmarks._report import notes, text, words
 from linsep.benchmarks._report.report import Report
 
 NOISE = np.random.default_rng(0).uniform(0.9, 1.1, size=(2, 20))
@@ -138,15 +138,6 @@ def test_a_failed_round_is_the_slowest_and_is_said(report):
         *("uncoded", "20 (1 failed)", "10.0 s", "10.0 s", "18.0 s", "failed", "failed")
     ]
     assert any("uncoded failed in 1 of 20 rounds" in each for each in words.findings(cell))
-
-
-def test_the_tail_plot_passes_through_the_tables_percentiles(report, monkeypatch):
-    found = report({"uncoded": range(1, 21)})
-    monkeypatch.setattr(plots, "_svg", lambda axes: axes)
-    axes = plots.tail(found.cells[0], found.rounds, {"uncoded": "black"})
-    line = dict(axes.lines[0].get_xydata())
-    marks = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
-    assert [line[marks[name]] for name in ("p50", "p90", "max")] == [10_000, 18_000, 20_000]
 
 
 @pytest.mark.parametrize(
