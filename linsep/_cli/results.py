@@ -115,6 +115,8 @@ def describe(summary: dict[str, Any]) -> str:
         "Time": f"{summary['seconds']:.3f} s for the round, without starting Ray",
         "Result": f"{summary['out']}, {result}",
     }
+    if summary["diagnosis"]:
+        lines["Noticed"] = summary["diagnosis"]
     return "\n".join(f"{label:<10}{_printable(text)}" for label, text in lines.items())
 
 

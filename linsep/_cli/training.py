@@ -57,5 +57,7 @@ def describe(summary: dict[str, Any]) -> str:
         )
     elif summary["held_out_rows"]:
         lines["rmse"] = "{rmse:.6g} on the held-out rows (the mean: {baseline:.6g})"
+    if summary["diagnosis"]:
+        lines["noticed"] = "{diagnosis}"
     lines["saved"] = "{out}"
     return "\n".join(f"{name:<10}{text.format(**summary)}" for name, text in lines.items())

@@ -238,3 +238,11 @@ def test_lasting_time_and_the_transport_reach_the_pool(monkeypatch):
     for flags in [], ["--lasting", "--transport", "ray"]:
         assert run(["train", "small.csv", "--target", "kind", *flags]) == 1
     assert seen == [(False, "auto"), (True, "ray")]
+
+
+def test_a_worker_that_is_always_slow_is_named(succeeds):
+    save_shipped("wine")
+    line = "train wine.csv --target y --responders 4 --max-rounds 12"
+    printed = succeeds(f"{line} --stragglers fixed:workers=2,delay=100ms")
+    (noticed,) = (line for line in printed.out.splitlines() if line.startswith("noticed"))
+    assert "2" in noticed.partition("slow")[0]

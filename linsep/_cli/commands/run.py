@@ -199,6 +199,7 @@ def command(
             write_result(out, result.value)
 
     summary = summarise(job, code, result, str(delay), out)
+    summary |= {"lasting": lasting, "diagnosis": pool.diagnose().summary}
     if as_json:
         output.print_json(summary)
     else:

@@ -143,7 +143,8 @@ def command(
         )
         warnings.warn(message, LinsepWarning, stacklevel=1)
 
-    summary = summarise(len(cells), problem, fit, code, str(delay), out) | {"lasting": lasting}
+    summary = summarise(len(cells), problem, fit, code, str(delay), out)
+    summary |= {"lasting": lasting, "diagnosis": pool.diagnose().summary}
     if as_json:
         output.print_json(summary)
     else:
