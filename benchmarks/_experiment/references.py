@@ -16,7 +16,7 @@ from linsep.coding._code import Code
 from linsep.coding._errors import InputError
 from linsep.coding._fields import Array, Field
 from linsep.runtime._injection.stragglers import Model, read_model
-from linsep.runtime._shipping.user_code import load_function
+from linsep.runtime._shipping.function_file import load_function
 
 _AS_A_TERM = re.compile(r"(?:^|\+)\s*([^=+]+\.py\s*:\s*\w+)\s*(?=\+|$)")
 

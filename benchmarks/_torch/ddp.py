@@ -18,7 +18,7 @@ from linsep.runtime._injection.striker import Striker
 
 ROWS = 256
 _SEED = 0
-_BLOCKS = 8
+_BLOCKS = 6
 _HEADER = "| mean step | TorchPool | DDP | ratio | target | steps timed |\n" + "| --- " * 6 + "|"
 
 
@@ -62,7 +62,8 @@ def lines() -> Iterator[str]:
         yield f"{WORKERS} workers, {parameters:,} parameters, {ROWS} rows a worker and step\n"
         yield _HEADER
         yield _row("calm", *_calm(host.pool, ddp, ROWS), 1.25)
-        yield _row("calm, with 32 rows a worker", *_calm(host.pool, ddp, 32), None)
+        for rows in 32, 1024:
+            yield _row(f"calm, with {rows} rows a worker", *_calm(host.pool, ddp, rows), None)
         for faults, seconds, target in (
             ("stall:every=3s,duration=1s", 30, 0.67),
             ("throttle:workers=1,share=0.25", 8, 0.8),
@@ -82,8 +83,8 @@ def _calm(host: TorchPool, ddp: Ranks, rows: int) -> tuple[list[float], list[flo
     """The two take turns, so that noise hits them alike."""
     ours, theirs = [], []
     with _training(rows, share=host) as training:
-        training.train(2)
-        ddp.train(rows, 1)
+        training.train(1.5)
+        ddp.train(rows, 0.5)
         for _ in range(_BLOCKS):
             ours += training.train(0.75)
             theirs += ddp.train(rows, 0.75)

@@ -1,5 +1,6 @@
 """A few steps of fine-tuning distilgpt2 on three workers, one of which is stopped."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -33,19 +34,41 @@ def _serial(model: Any, shards: list[Any], step: int) -> float:
     return total
 
 
+class _Peaks:
+    """Samples the heaps of some processes, and then the machine's shared memory, every 10 ms."""
+
+    def __init__(self, processes: list[psutil.Process]) -> None:
+        self._processes = processes
+        self._idle = self._peaks = self._sample()
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> list[int]:
+        self._stopped.set()
+        self._thread.join()
+        return [peak - idle for peak, idle in zip(self._peaks, self._idle, strict=True)]
+
+    def _sample(self) -> list[int]:
+        return [*map(_processes.heap, self._processes), psutil.virtual_memory().shared]
+
+    def _watch(self) -> None:
+        while not self._stopped.wait(0.01):
+            self._peaks = list(map(max, self._peaks, self._sample()))
+
+
 def lines() -> Iterator[str]:
     from transformers import AutoModelForCausalLM, AutoTokenizer
 
     model = AutoModelForCausalLM.from_pretrained(_MODEL).train()
-    tokens = AutoTokenizer.from_pretrained(_MODEL)(topics["assignment"][:4000]).input_ids
+    tokens = AutoTokenizer.from_pretrained(_MODEL)(topics["assignment"][:3500]).input_ids
     shards = list(torch.tensor(tokens[: _SHARDS * _TOKENS]).view(_SHARDS, 1, _TOKENS))
     parameters = list(model.parameters())
-    optimizer = torch.optim.SGD(parameters, lr=0.01)
+    optimizer = torch.optim.SGD(parameters, lr=0.001)
     ours, serial, losses, error = [], [], [], 0.0
     with TorchPool(model, loss, shards, workers=3, responders=2, address="local") as pool:
         stopped, *running = _processes.workers(pool._pool).values()
-        watched = [*running, _processes.master(pool._pool)]
-        idle = [_processes.reset_peak(process) for process in watched]
+        peaks = _Peaks([*running, _processes.master(pool._pool)])
         stopped.suspend()
         try:
             for step in range(_STEPS):
@@ -63,8 +86,8 @@ def lines() -> Iterator[str]:
                         error, ((parameter.grad - gradient).norm() / gradient.norm()).item()
                     )
                 optimizer.step()
-            peaks = [_processes.peak(p) - rest for p, rest in zip(watched, idle, strict=True)]
         finally:
+            *workers, master, shared = peaks.stop()
             with suppress(psutil.NoSuchProcess):
                 stopped.resume()
     size = sum(parameter.nbytes for parameter in parameters)
@@ -75,8 +98,12 @@ def lines() -> Iterator[str]:
     yield f"| largest relative difference of a parameter's gradient from serial | {error:.0e} |"
     yield f"| `backward()`: the first, and the median of the rest | {_times(ours)} |"
     yield f"| the same in a serial loop on one thread | {_times(serial)} |"
-    for who, peak in ("a worker's", max(peaks[:-1])), ("the master's", peaks[-1]):
-        yield f"| {who} peak above idle | {peak / 1e6:,.0f} MB, {peak / size:.1f} models |"
+    for what, peak in (
+        ("a worker's own memory", max(workers)),
+        ("the master's own memory", master),
+        ("the node's shared memory", shared),
+    ):
+        yield f"| peak of {what}, above idle | {peak / 1e6:,.0f} MB, {peak / size:.1f} models |"
 
 
 def _times(seconds: list[float]) -> str:

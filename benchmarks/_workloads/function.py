@@ -12,7 +12,7 @@ from linsep.benchmarks._workloads.base import Settings, Workload
 from linsep.benchmarks._workloads.numbers import arithmetic, carries_floats
 from linsep.coding._errors import ComputeError, InputError
 from linsep.coding._fields import Array, Field
-from linsep.runtime._shipping.user_code import load_function
+from linsep.runtime._shipping.function_file import load_function
 from linsep.runtime._worker.rng import seeded
 
 

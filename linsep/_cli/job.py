@@ -13,8 +13,8 @@ from linsep._cli import output
 from linsep.coding._errors import ComputeError, InputError, LinsepWarning
 from linsep.coding._fields import Array, Field
 from linsep.coding._fields.fixed_point import FixedPointField
+from linsep.runtime._shipping.function_file import load_function
 from linsep.runtime._shipping.loader import Loader
-from linsep.runtime._shipping.user_code import load_function
 
 _MOST_WARNINGS = 3
 

@@ -18,7 +18,7 @@ class Import(NamedTuple):
 class Mentions(NamedTuple):
     globals: frozenset[str]
     names: frozenset[str]
-    """Globals, attributes and imported names together."""
+    """Globals, attributes and imported names together, and "sys.modules" if that is read."""
     passed_on: frozenset[str]
     """Names whose value is used in another way than to read one of its attributes."""
     texts: frozenset[str]
@@ -38,6 +38,8 @@ def mentions(code: CodeType, *, nested: bool = True) -> Mentions:
             after = steps[at + 1]
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"):
                 globals_.add(step.argval)
+            if (step.argval, after.argval) == ("sys", "modules"):
+                names.add("sys.modules")
             if step.opname == "IMPORT_NAME":
                 level, members = steps[at - 2].argval, steps[at - 1].argval
                 imports.append(Import("." * level + step.argval, members or ()))

@@ -19,7 +19,7 @@ from linsep.runtime._shipping.sealed import DEFINITIONS, Sealer
 from linsep.runtime._shipping.sources import Source, users_module
 
 _READ_ANY_GLOBAL = {"globals", "eval", "exec"}
-_IMPORT_BY_TEXT = {"import_module", "__import__"}
+_IMPORT_BY_TEXT = {"import_module", "__import__", "sys.modules"}
 _MOST_OBJECTS = 10_000
 
 
@@ -100,7 +100,7 @@ class Needs:
             self._use(name, value, said, set())
         if sources.is_library(namespace.get("__name__")):
             return
-        anything = said.globals & _READ_ANY_GLOBAL - namespace.keys()
+        anything = said.globals & (_READ_ANY_GLOBAL - namespace.keys())
         for name in [n for n in namespace if not is_special(n)] if anything else said.globals:
             self._global(namespace, name, None if anything else said)
         self._code(said, namespace.get("__package__"), function.__qualname__)
@@ -116,17 +116,16 @@ class Needs:
                     self._use(name.rpartition(".")[2], module, said, set())
                     if "*" in statement.members:
                         self._scan(module)
-        if said.names & _IMPORT_BY_TEXT or {"sys", "modules"} <= said.names:
+        if said.names & _IMPORT_BY_TEXT:
             self._import_by_text(said, owner)
 
     def _import_by_text(self, said: Mentions, owner: str) -> None:
         """Take each text in the code as a module's name, or as its beginning if it ends in "."."""
         known = {*sys.modules, *sources.remembered}
         named = {text for text in said.texts if all(map(str.isidentifier, text.split(".")))}
-        named |= {
-            name for name in known for t in said.texts if t[-1:] == "." and name.startswith(t)
-        }
-        if "modules" in said.names and "__name__" in said.globals:
+        beginnings = tuple(text for text in said.texts if text.endswith("."))
+        named |= {name for name in known if name.startswith(beginnings)}
+        if "sys.modules" in said.names and "__name__" in said.globals:
             named |= set(self.globals)
         found = [name for name in named if name in known or sources.find(name)]
         for name in found:
@@ -197,9 +196,7 @@ class Needs:
             if issubclass(type(value), ModuleType):
                 if names is not None and value.__name__.startswith(f"{library.__name__}."):
                     self._borrow(value, names)
-            elif (
-                not issubclass(type(value), DEFINITIONS) and library is not sys.modules["builtins"]
-            ):
+            elif not issubclass(type(value), DEFINITIONS):
                 self.borrowed[id(value)] = library, name
 
 

@@ -12,14 +12,12 @@ from linsep.coding._errors import LinsepWarning
 from linsep.runtime._shipping import snapshot
 from linsep.runtime._shipping.definitions import is_users
 from linsep.runtime._shipping.environment import Env, Environment, asked_variables
-from linsep.runtime._shipping.function_file import load_function
 from linsep.runtime._shipping.needs import Needs
 from linsep.runtime._shipping.scope import Modules, Scope, add_to_active, open_scope
 from linsep.runtime._shipping.sealed import IMMUTABLE, Sealed, Sealer, seal
 
-__all__ = ["UserCode", "collect", "load_function"]
-
 _IMPORTED = uuid.uuid4().hex
+"""With the process's id, tells the driver from a worker on any node."""
 _MOST_ADDITIONS = 64
 
 
@@ -53,9 +51,7 @@ class UserCode:
             return seal(x)
         sealer = Sealer()
         sealed = sealer.seal(x)
-        new = (
-            frozenset(_key(found) for found in sealer.definitions if is_users(found)) - self._known
-        )
+        new = frozenset(map(_key, filter(is_users, sealer.definitions))) - self._known
         if not new:
             return sealed
         if new not in self._additions:

@@ -5,10 +5,12 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from pools import stalling
 
 import linsep
+from linsep.benchmarks import _processes
 
 torch = pytest.importorskip("torch")
 nn, F = torch.nn, torch.nn.functional
@@ -233,6 +235,22 @@ def test_a_model_keeps_its_type_and_crosses_no_wider_than_it_must(opened, dtype,
     with opened(model, loss, shards, responders=3) as pool:
         compare_step(pool, model, shards, rtol=tolerance, atol=tolerance)
     assert pool.records[-1].bytes_received == pytest.approx(3 * width * 10_010, rel=0.01)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("scheme", ["adaptive", "uncoded"])
+def test_a_workers_memory_does_not_grow_with_its_shards(host, tmp_path, scheme):
+    model = nn.Linear(3000, 3000)  # Too large for the allocator to keep.
+
+    def noting(model, shard):
+        with (tmp_path / "heap").open("a") as file:
+            print(_processes.heap(psutil.Process()), file=file)
+        return model(shard).sum()
+
+    with linsep.TorchPool(model, noting, torch.ones(8, 3000), 1, scheme=scheme, share=host) as pool:
+        pool.backward()
+    heaps = np.loadtxt(tmp_path / "heap")
+    assert heaps[7] - heaps[2] < 2 * model.weight.nbytes
 
 
 def test_hooks_sparse_gradients_and_complex_parameters(opened):

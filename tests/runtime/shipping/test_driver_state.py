@@ -35,6 +35,7 @@ pytestmark = pytest.mark.filterwarnings("error::linsep.LinsepWarning")
         "def f(d, x):\n import config as c\n return d * vars(c)['SCALE']",
         "def f(d, x):\n from config import SCALE\n return d * SCALE",
         "def f(d, x):\n from kit.unloaded import TWICE\n return d * TWICE / 2",
+        "import sys, config\ndef f(d, x): return d * sys.modules['config'].SCALE",
         "import importlib\ndef f(d, x): return d * importlib.import_module('config').SCALE",
     ],
 )
