@@ -74,12 +74,12 @@ class Chooser:
                 self._barred, self._next_bar = self._next_bar, 2 * self._next_bar
 
     def forget(self) -> None:
-        """Note a round that was too quick to be measured."""
+        """Note a round that was not watched."""
         self._rounds.clear()
 
     def choose(self) -> "Code | None":
         """Return the code for the next round, or None for plain sums."""
-        if self._barred > 0 or not self._rounds or not (self.variant or self._sending_is_dear()):
+        if self._barred > 0 or not self._rounds or not (self.variant or self.sending_is_dear()):
             self.variant = None
             return None
         while (best := self._best()) is not None:
@@ -95,7 +95,9 @@ class Chooser:
         self.variant = None
         return None
 
-    def _sending_is_dear(self) -> bool:
+    def sending_is_dear(self) -> bool:
+        if not self._rounds:
+            return False
         round = self._rounds[-1]
         sending = float(np.median(round.message * self._plain_loads))
         return sending > max(_LEAST_SHARE * round.seconds, _LEAST_SENDING * len(round.message))

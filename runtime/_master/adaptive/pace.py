@@ -104,15 +104,16 @@ class Pace:
         self._pooled = Waits(_FIRST_GUESS, 3 * workers)
         self._earlier = [deque[float](maxlen=3) for _ in range(workers)]
         self._lost: set[int] = set()
-        self._ticket, self._begun = -1, 0.0
+        self._ticket, self._begun, self._began_unwatched = -1, 0.0, False
 
     @property
     def unit_seconds(self) -> float:
         return self._pooled.typical * self.weights[0]
 
-    def begin(self, ticket: int, now: float) -> None:
+    def begin(self, ticket: int, now: float, *, unwatched: bool = False) -> None:
         """Note that all workers were sent orders. One that has not reported stays at its step."""
         self._ticket, self._begun = ticket, now
+        self._began_unwatched = unwatched
         self.caution *= _FORGIVING
         for worker, step in enumerate(self.steps):
             if step is None or step.waits is self._resuming:
@@ -136,13 +137,17 @@ class Pace:
         scale = self._scale(worker, step) if step and self._pooled.count else None
         unit = None if report.current is None else self._units.of[report.current]
         if report.ticket != progress.ticket and (unit is not None or report.computed):
-            began = now - sum([seconds for _, seconds in report.computed])
-            latency = began - self._begun - report.behind - report.waited
-            progress = self.progress[worker] = Progress(report.ticket, began, max(latency, 0.0))
+            busy = sum([seconds for _, seconds in report.computed])
+            earliest = self._begun + report.behind + report.waited
+            if self._began_unwatched and report.ticket == self._ticket:
+                now = min(now, earliest + _HOP + busy)  # This is when it would have reported.
+            latency = max(now - busy - earliest, 0.0)
+            progress = self.progress[worker] = Progress(report.ticket, now - busy, latency)
         if len(report.computed) > progress.seen:
             self._measure(worker, progress, report.computed)
         if step and self._has_ended(step, report, unit):
-            done = unit is not None if step.unit is None else step.unit in progress.finished
+            has_begun = unit is not None and not (step.waits is self._starting and report.computed)
+            done = has_begun if step.unit is None else step.unit in progress.finished
             if scale and done:
                 step.waits.add((now - step.since) / scale)
             elif scale and (step.unit is not None or not report.computed):

@@ -1,6 +1,6 @@
 """The policy of `adaptive`, which runs each round in one of three ways.
 
-A round that is too quick to pay for reports is the uncoded round, until it is overdue. Any other
+A round is the uncoded round until it is overdue, unless `Watch` expects trouble. Otherwise it
 is watched, and either takes plain sums, with `Helping`, or the coded replies that `Chooser` picked.
 A coded round that cannot finish goes on with plain sums of what the workers have computed.
 """
@@ -16,8 +16,9 @@ import numpy as np
 from linsep.coding._sums import Sums
 from linsep.runtime._master.adaptive.choice import Chooser, Measured
 from linsep.runtime._master.adaptive.helping import Helping
-from linsep.runtime._master.adaptive.pace import Pace, Waits
+from linsep.runtime._master.adaptive.pace import Pace
 from linsep.runtime._master.adaptive.units import Units
+from linsep.runtime._master.adaptive.watch import Watch
 from linsep.runtime._master.fixed import FixedPolicy
 from linsep.runtime._master.flexible import FlexiblePolicy
 from linsep.runtime._master.policy import Account, Decode, GiveUp, Wait
@@ -28,12 +29,6 @@ if TYPE_CHECKING:
     from linsep.coding._code import Code
     from linsep.coding._schemes.adaptive import AdaptiveCode
 
-_UNIT_FOR_REPORTS = 0.0005
-"""Seconds for each worker that a unit must take, for its report to cost the master little."""
-_ROUND_FOR_REPORTS = 0.0015
-"""Or else, seconds for each unit that the whole round must take."""
-_OVERDUE = 2.0
-"""Times the usual round, after which one that is not watched is looked into."""
 _LEAST_PATIENCE = 0.002
 
 
@@ -55,7 +50,7 @@ class AdaptivePolicy(FlexiblePolicy):
         self._pace = Pace(units)
         loads = [len(encoder.coefficients) for encoder in stored.values()]
         self._chooser: Chooser | None = Chooser(code, units.held, loads)
-        self._round_times, self._last_round = Waits(math.inf, 9), math.inf
+        self._watch, self._last_round = Watch(units), math.inf
         self._variants: dict[Code, FixedPolicy] = {}
         self._tasks: dict[range, Task] = {}
         self._pieces: dict[Hashable, range] = {}
@@ -70,12 +65,14 @@ class AdaptivePolicy(FlexiblePolicy):
         self._arrived: dict[range, tuple[int, Answer]] = {}
         self._first_replies: dict[int, tuple[Answer, float]] = {}
         self._failed: set[int] = set()
+        self._asked: set[int] = set()
         self._helping = self._coded = None
         self._began_plain, self._hopeless, self._rebuild = True, False, False
         self._last_news = now
         self._first_tasks: Mapping[int, tuple[Task, ...]] = self._uncoded
         variant = self._chooser.choose() if self._chooser else None
         self.watches = variant is not None or self._worth_watching()
+        self._overdue_at = math.inf if self.watches else now + self._watch.patience()
         if self.watches:
             self._pace.begin(ticket, now)
         if variant is not None:
@@ -90,6 +87,7 @@ class AdaptivePolicy(FlexiblePolicy):
         super().heard(worker, report, now)
         if self.watches:
             self._last_news = now
+            self._asked.discard(worker)
             self._pace.heard(worker, report, now)
             if self._helping:
                 self._helping.touch(worker)
@@ -153,24 +151,30 @@ class AdaptivePolicy(FlexiblePolicy):
                 self._decoding_coded = True
                 return decision
             stalls = (
-                self._last_news + max(self._round_times.typical, self._last_round) + _LEAST_PATIENCE
+                self._last_news
+                + max(self._watch.rounds.typical, self._last_round)
+                + _LEAST_PATIENCE
             )
             if not self._helping and type(decision) is Wait and now < stalls:
                 return Wait(min(decision.until, stalls), decision.assign)
         elif not (self.watches or self._failed or self._rebuild):
             if len(self._arrived) == len(self._groups):
                 return self._decode([own for own in self._units.own if own])
-            overdue = self._begun + _OVERDUE * self._round_times.typical + _LEAST_PATIENCE
-            if self._units.held == 1:
-                return Wait()
-            if now < overdue:
-                return Wait(overdue)
+            if now < self._overdue_at:
+                return Wait(self._overdue_at)
+            # Ask how far the late have come, before anything is taken from them.
+            plans = self._help(now).plans
+            self._asked = {worker for worker, plan in enumerate(plans) if plan.pieces}
+            self._asked_at = now
+            return Wait(now + _LEAST_PATIENCE, {n: self._uncoded[n] for n in self._asked})
         resent = range(0) if self._helping else range(self.code.workers)
         helping = self._helping or self._help(now)
         if (pieces := helping.cover()) is not None:
             return self._decode(pieces)
         if helping.hopeless():
             return GiveUp()
+        if self._asked and now < self._asked_at + _LEAST_PATIENCE:
+            return Wait(self._asked_at + _LEAST_PATIENCE)
         changed = helping.revise(now)
         for worker in resent:
             if worker not in self._failed and (helping.plans[worker].pieces or self._coded):
@@ -184,7 +188,12 @@ class AdaptivePolicy(FlexiblePolicy):
 
     def account(self, decode: Decode, now: float) -> Account:
         self._last_round = seconds = now - self._begun
-        self._round_times.add(seconds)
+        times = sorted([time - self._begun for _, time in self._first_replies.values()]) or [
+            seconds
+        ]
+        reply = times[(len(times) - 1) // 2] if self._began_plain else None
+        overdue = self.watches and self._overdue_at < math.inf
+        self._watch.add(seconds, reply, watched=self.watches, overdue=overdue)
         if self._helping:
             self._helping.end(now)
         if self._chooser and self.watches:
@@ -201,18 +210,14 @@ class AdaptivePolicy(FlexiblePolicy):
         return Account("uncoded" if alone and own else "helped", self._work(decode))
 
     def _worth_watching(self) -> bool:
-        units, pace = self._units, self._pace
-        return units.held > 1 and (
-            pace.unit_seconds > _UNIT_FOR_REPORTS * len(units.own)
-            or self._round_times.typical > _ROUND_FOR_REPORTS * len(units.datasets)
-            or any(pace.steps)
-        )
+        may_code = self._chooser is not None and self._chooser.sending_is_dear()
+        return self._units.held > 1 and (self._watch.is_due() or may_code or any(self._pace.steps))
 
     def _help(self, now: float) -> Helping:
         """Turn to helping, with all that has happened in this round so far."""
         if not self.watches:
             self.watches = True
-            self._pace.begin(self._ticket, self._begun)
+            self._pace.begin(self._ticket, self._begun, unwatched=True)
             for worker, report, time in self._reports:
                 if report:
                     self._pace.heard(worker, report, time)
