@@ -1,6 +1,6 @@
-"""The workloads' functions that run on a worker or in the master.
+"""The workloads' functions that run on a worker, and their updates.
 
-Whatever this module imports is loaded into every one of those processes, so it imports only NumPy.
+Whatever this module imports is loaded into every worker, so it imports only NumPy.
 """
 
 from dataclasses import dataclass

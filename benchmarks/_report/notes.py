@@ -7,7 +7,7 @@ from linsep.benchmarks._report.summary import CODES, CellSummary, Rounds, Scheme
 from linsep.benchmarks._report.text import count
 
 _OVERHEAD_WORTH_A_NOTE = 1.1
-_SLOW_ROUNDS_IN_A_BLOCK = 4
+_HOLD_UPS_IN_A_BLOCK = 2
 _BOUNDS = {
     "converse": "the paper's lower bound is",
     "optimal": "the tightened bound",
@@ -97,7 +97,7 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -
     excess = max((_excess(scheme) for scheme in emulated if scheme.exact), default=1)
     if excess > _OVERHEAD_WORTH_A_NOTE:
         yield (
-            f"Real computing, copying and Ray made rounds as much as {excess - 1:.0%} longer than "
+            f"Real computing and messages made rounds as much as {excess - 1:.0%} longer than "
             "simulated. Longer injected times make that share smaller."
         )
     if any(_in_worker_order(cell, rounds) for cell in cells):
@@ -110,8 +110,9 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -
 def _has_short_blocks(cell: CellSummary) -> bool:
     if not (cell.blocks and cell.baseline and cell.featured):
         return False
-    own, slow = cell.scheme(cell.featured).mean or 0, cell.scheme(cell.baseline).p90 or 0
-    return own * cell.rounds / cell.blocks < _SLOW_ROUNDS_IN_A_BLOCK * slow
+    own, base = cell.scheme(cell.featured), cell.scheme(cell.baseline)
+    hold_up = (base.p99 or 0) - (base.p50 or 0)
+    return (own.mean or 0) * cell.rounds / cell.blocks < _HOLD_UPS_IN_A_BLOCK * hold_up
 
 
 def _excess(scheme: SchemeSummary) -> float:

@@ -15,7 +15,7 @@ from linsep.coding._fields import Field
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Workload:
-    """A job that is ready for a pool. `compute` goes to the workers, and `update` to the master."""
+    """A job that is ready for a pool. `compute` goes to the workers; `update` runs here."""
 
     description: str
     demand: NDArray[Any]

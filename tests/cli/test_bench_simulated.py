@@ -134,6 +134,30 @@ def test_a_simulated_run_resumes_at_a_whole_block_and_never_as_a_measured_one(be
     assert {name: Path("out", name).read_bytes() for name in whole} == whole
 
 
+def test_adaptive_is_featured_with_its_helping_and_its_redundant_work(bench):
+    slow = "stragglers=fixed:workers=0,delay=9", "schemes=uncoded,aligned,adaptive"
+    (cell,) = json.loads(bench("--json", "--set", slow[0], "--set", slow[1]).out)["cells"]
+    assert (cell["featured"], cell["rival"]["against"]) == ("adaptive", "aligned")
+    assert cell["schemes"][2]["finishes"]["helped"] >= 11
+    helped = [row for row in table("spans.csv", "adaptive") if row["kind"] == "helping"]
+    assert {(row["worker"], row["datasets"]) for row in helped} == {("2", "0")}
+    page = Path("out/report.html").read_text("utf-8")
+    assert '<rect class="helping"' in page
+    assert "adaptive began 1.00 calls for each dataset" in page
+
+
+def test_blocks_that_are_short_beside_a_hold_up_get_a_caution(bench):
+    assert "Blocks are short" in bench("--lasting").out
+    assert "Blocks are short" not in bench("--lasting", "--set", "blocks=1", "--overwrite").out
+
+
+def test_the_example_compares_tandons_code_with_the_built_in_one():
+    rows = linsep.simulate(Path(__file__).parents[2] / "examples" / "own_code.toml", rounds=40)
+    own, aligned = ([r["seconds"] for r in rows if r["scheme"] == s] for s in ("tandon", "aligned"))
+    assert len(own) == 40
+    assert np.mean(own) == pytest.approx(np.mean(aligned), rel=0.05)
+
+
 def test_an_own_scheme_is_featured_against_every_baseline_and_the_bounds(bench):
     (cell,) = json.loads(bench("--json").out)["cells"]
     assert cell["featured"] == "Pairs"

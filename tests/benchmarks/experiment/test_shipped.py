@@ -7,7 +7,7 @@ import pytest
 
 import linsep
 from linsep.benchmarks._experiment.cells import prepare
-from linsep.benchmarks._experiment.file import read_experiment
+from linsep.benchmarks._experiment.file import read_experiment, shipped
 
 TRACE = Path(__file__).parents[4] / "shared" / "data" / "llm_training_trace.csv"
 BASELINES = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
@@ -31,7 +31,7 @@ def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
 
 
 def test_a_limited_link_takes_as_long_as_the_costs_predict():
-    (cell,) = cells("limited-link", "stragglers=none")
+    (cell,) = cells("limited-link", "stragglers=none", "rounds=4")
     message = 6000 * 8 / 2e6
     found = {label: mean / message for label, mean in means(cell).items()}
     assert [found[label] for label in ("uncoded", "rowwise", "paper", "aligned")] == pytest.approx(
@@ -49,11 +49,23 @@ def test_a_limited_link_does_not_give_repetition_its_worst_order():
 
 
 @pytest.mark.parametrize("name", ["heavy-tails", "bursts"])
-def test_every_baseline_runs_and_coding_wins_one_setting_and_not_the_other(name):
-    mild, harsh = map(means, cells(name))
-    assert list(mild) == list(harsh) == BASELINES
+def test_every_baseline_is_there_and_coding_wins_one_setting_and_not_the_other(name):
+    assert [entry["scheme"] for entry in read_experiment(name).common["schemes"]] == BASELINES
+    mild, harsh = map(means, cells(name, "schemes=uncoded,aligned"))
     assert mild["aligned"] < mild["uncoded"] / 2
     assert harsh["aligned"] >= harsh["uncoded"]
+
+
+def test_all_but_the_published_model_use_lasting_time():
+    textbook = [name for name in shipped() if not read_experiment(name).common.get("lasting")]
+    assert textbook == ["runtime-model"]
+
+
+@pytest.mark.parametrize("name", ["stalls", "throttled", "kills"])
+def test_adaptive_beats_uncoded_and_the_fixed_code_under_faults(name):
+    (cell,) = cells(name, "schemes=uncoded,aligned,adaptive")
+    found = means(cell)
+    assert found["adaptive"] < 0.8 * min(found["uncoded"], found["aligned"])
 
 
 def test_coding_loses_on_the_trace():
