@@ -1,6 +1,6 @@
 """Takes the two pictures of a report. Needs playwright and Chromium.
 
-linsep bench quick --set rounds=100 && python docs/images/report.py runs/quick
+linsep bench quick && python docs/images/report.py runs/quick
 """
 
 import shutil
@@ -17,10 +17,10 @@ with sync_playwright() as driver:
     browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
     page = browser.new_page(viewport={"width": WIDTH, "height": 800})
     page.goto(Path(sys.argv[1], "report.html").resolve().as_uri())
-    lanes, costs = (
+    lanes, rest = (
         page.get_by_role("heading", name=name).first.evaluate("heading => heading.offsetTop")
-        for name in ("Inside a round", "What it costs")
+        for name in ("Back to back", "Inside a round")
     )
-    for name, top, bottom in ("report", 20, lanes), ("report-lanes", lanes - 16, costs):
+    for name, top, bottom in ("report", 20, lanes), ("report-lanes", lanes - 16, rest):
         clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top - 16}
         page.screenshot(path=HERE / f"{name}.png", full_page=True, clip=clip)
