@@ -56,19 +56,19 @@ def _marks(run: Run, time: float) -> list[_Mark]:
     if index == len(run.rounds) and time > record.seconds:
         return [_IDLE] * workers
     stalls = [fault for fault in record.faults if fault.start <= time < fault.end]
-    stopped = {stall.worker for stall in stalls}
-    waited_for = {stall.worker for stall in stalls if _waited_for(record, stall)}
-    marks = [_IDLE if waited_for else _WORKING] * workers
+    all_wait = any(_waited_for(record, stall) for stall in stalls)
+    marks = [_IDLE if all_wait else _WORKING] * workers
     for work in record.work:
         if work.helping and work.used:
             marks[work.worker] = _HELPING
-    for worker in stopped:
-        marks[worker] = _WAITED_FOR if worker in waited_for else _NOT_NEEDED
+    for stall in stalls:
+        marks[stall.worker] = _WAITED_FOR if all_wait else _NOT_NEEDED
     return marks
 
 
 def _waited_for(record: linsep.Record, stall: linsep.Fault) -> bool:
-    """Tell whether the stall took up much of a round that used the worker's reply after it."""
+    """Tell whether the round used a reply that the stall delayed, with no help for its worker."""
     attempt = record.attempts[stall.worker]
     used = attempt.state == "used" and (attempt.replied or 0.0) > stall.end
-    return used and stall.end - max(stall.start, 0.0) > record.seconds / 3
+    helped = any(one.task == stall.worker != one.worker for one in record.attempts)
+    return used and not helped
