@@ -19,6 +19,8 @@ class Emulation:
     straggler model that is drawn once per worker and round. `worker_rate` limits the workers' own
     links, with one rate for all or one each. `master_rate` limits the link into the master, which
     all replies share. A rate is bytes per second, or text such as "200Mbit/s".
+
+    `compute` and `send` must be finite, and are drawn independently of each other and of the delay.
     """
 
     def __init__(

@@ -54,7 +54,12 @@ if TYPE_CHECKING:
     help="A folder of `linsep bench`, for its sizes and its injected and measured times.",
 )
 @click.option("--cell", type=int, metavar="I", help="Which point of the run's sweep, from 0.")
-@click.option("--rounds", type=int, help="Rounds to simulate.  [default: a few seconds' worth]")
+@click.option(
+    "--rounds",
+    type=int,
+    help="Rounds to simulate. Rounds × workers is at most 20 million.  "
+    "[default: a few seconds' worth]",
+)
 @options.seed
 @options.reading
 @options.as_json

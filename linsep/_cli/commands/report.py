@@ -26,6 +26,15 @@ def command(folder: Path, markdown: bool, figures: Path | None, as_json: bool) -
 
     DIR is a folder of `linsep bench`. The run may be finished, interrupted or still going.
 
+    A percentile is a time that was observed: the nearest rank. The first 24 cells of a sweep get
+    plots of their own, and all get words and tables. --json prints summary.json, which has
+    format_version, title, simulated, finished, headline, cautions, sessions, and cells with the
+    figures of each of their schemes.
+
+    In trace.json each scheme's rounds lie end to end from 0, so Perfetto's axis is not the run's
+    clock. An attempt's slice is named by its state, and its arguments are its injected and measured
+    times. Past 50,000 attempts the file has each scheme's first rounds.
+
     \b
     Examples:
       linsep report runs/quick --markdown

@@ -1,6 +1,7 @@
 """Straggler models: how long each worker is held up in each round.
 
-A new model is a `Term` in a file of its own, and a line in `table.py`.
+A new model is a `Term` in a file of its own, with its `KEYS` and a `sample` method, and a line in
+`table.py`. It takes random numbers from `chance.uniform`, so that any round can be drawn by itself.
 """
 
 from collections.abc import Callable
