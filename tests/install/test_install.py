@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from programs import environment
+from tutorials import follow
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1200)]
 
@@ -84,3 +85,8 @@ def test_a_shipped_experiment_runs(installed):
     counts = {s["label"]: (s["checked"], s["failed"], s["wrong"]) for s in cell["schemes"]}
     assert counts == dict.fromkeys(["uncoded", "ignore", "backup", "aligned"], (20, 0, 0))
     assert "<svg" in (installed.folder / "quick/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda p: p.stem)
+def test_a_tutorial_works_as_written(installed, page, tmp_path):
+    assert follow(page, tmp_path, installed.folder / "env/bin") >= 2
