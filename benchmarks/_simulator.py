@@ -110,7 +110,7 @@ class Simulator:
             "task": workers,
             "state": _STATES[states],
             "datasets": self._load.datasets.astype(int),
-            "replied": np.where(heard, arrived, None),
+            "replied": np.where(heard, arrived, np.array(None)),
             "injected_delay": pace.delay,
             "injected_compute": pace.per_dataset * self._load.datasets,
             "injected_send": pace.per_message * self._load.messages,

@@ -47,7 +47,7 @@ def run(setting: Setting, entry: Entry, seed: int, on: Pool, *, sleeping: bool) 
             records.append(result := pool.run(x))
             _check(result.value, expected, f"{entry.name} in round {round} of {setting.name}")
     on.run()
-    return records[setting.warm_up :]
+    return [*records[setting.warm_up :]]
 
 
 def calm_jobs() -> Iterator[tuple[Setting, Callable[[Any, Any], Any] | None]]:

@@ -112,14 +112,16 @@ class _Trial:
                     clock.now + rng.expovariate(100), partial(fault, rng.randrange(job.workers))
                 )
         running, given_up, restarts = [True], rng.random() < 0.01, self._restarts()
+
+        def give_up() -> None:
+            if running:
+                self._cluster.interrupt()
+
         if given_up:
-            clock.at(
-                clock.now + rng.expovariate(300), lambda: running and self._cluster.interrupt()
-            )
+            clock.at(clock.now + rng.expovariate(300), give_up)
         paces = [[rng.choice([0, 0.001]) + least] * job.workers for least in (0, self._sending)]
-        outcome = self._cluster.run(
-            index, Injection(number, delays, *paces), ship(seal(x)), timeout
-        )
+        injection = Injection(number, delays, paces[0], paces[1])
+        outcome = self._cluster.run(index, injection, ship(seal(x)), timeout)
         running.clear()
         if outcome and outcome.record:
             seen[f"rounds finished as {outcome.record.finish!r}"] += 1

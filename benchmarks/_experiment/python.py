@@ -61,7 +61,7 @@ def simulate(
     keys = tidy(_as_text(settings, objects))
     sweep = keys.pop("sweep") if isinstance(keys.get("sweep"), dict) else {}
     overrides = [*keys.items(), *((f"sweep.{key}", values) for key, values in sweep.items())]
-    read = build_experiment(experiment and os.fspath(experiment), overrides)
+    read = build_experiment(None if experiment is None else os.fspath(experiment), overrides)
     manifest, cells = prepare(read, simulated=True, objects=objects)
     if out is None:
         rounds = [row for pair in enumerate(cells) for turn in turns(*pair) for row in turn.rounds]

@@ -96,7 +96,8 @@ class References:
 def _keywords(
     reference: str, function: Callable[..., Any], offered: dict[str, Any], **on_request: int
 ) -> dict[str, Any]:
-    known, keywords = offered | on_request, {}
+    known = offered | on_request
+    keywords: dict[str, Any] = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
             keywords |= offered

@@ -34,7 +34,7 @@ def attempt_rows(key: Key, record: Record) -> Iterator[tuple[Any, ...]]:
 
 def span_rows(key: Key, record: Record) -> Iterator[SpanRow]:
     for fault in record.faults:
-        yield SpanRow(*key, *fault)
+        yield SpanRow(*key, fault.worker, fault.kind, fault.start, fault.end)
     for calls in record.work:
         kind, datasets = "helping" if calls.helping else "own", " ".join(map(str, calls.datasets))
         times = calls.began, calls.finished

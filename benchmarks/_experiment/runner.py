@@ -167,7 +167,9 @@ class _CellRun:
         return row
 
     def _write(self, rounds: list[_Round]) -> None:
-        table, attempts, spans = [], [], []
+        table = []
+        attempts: list[tuple[Any, ...]] = []
+        spans: list[Any] = []
         for done in rounds:
             row = self._row(done)
             if done.result is not None:

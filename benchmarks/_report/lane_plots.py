@@ -53,9 +53,9 @@ def _plot(name: str, cell: CellSummary, shown: Row, rows: list[Row], span: float
         for kind, meaning in notes.SEGMENTS.items():
             for wasted, own in sorted(grouped(kinds.get(kind, []), "wasted").items()):
                 boxes = [_box(row, tops[row["scheme"]], span) for row in own]
-                colour = _COLOURS.get(kind, _FAULT), 0.35 if wasted else 1
+                shade = _COLOURS.get(kind, _FAULT), 0.35 if wasted else 1
                 label = None if wasted and kind in used else meaning
-                axes.add_collection(PolyCollection(boxes, facecolor=colour, label=label))
+                axes.add_collection(PolyCollection(boxes, facecolor=shade, label=label))
         for kind, meaning, colour in ("round", "result", "black"), ("failed", "no result", _FAULT):
             if ends := kinds.get(kind):
                 top = [tops[row["scheme"]] for row in ends]

@@ -91,7 +91,8 @@ class Lanes:
         for span in self._spans[row[:3]]:
             spans[span.worker].append(span)
         moment = max((each.replied or 0 for each in attempts if each.state == "used"), default=0)
-        lanes, parts = [], defaultdict(list)
+        lanes = []
+        parts: dict[int, list[AttemptRow]] = defaultdict(list)
         for attempt in attempts:
             parts[attempt.worker if row.reacted else len(parts)].append(attempt)
         for own in parts.values():

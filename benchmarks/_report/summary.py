@@ -110,7 +110,8 @@ def summarise(index: int, cell: CellInfo, rounds: Rounds) -> CellSummary:
     own = _fastest(scheme for scheme in others if scheme.own)
     adaptive = _fastest(scheme for scheme in others if scheme.scheme == ADAPTIVE)
     plain = _fastest(s for s in others if s.scheme not in (*CODES, ADAPTIVE) and not s.own)
-    featured, *later = [*filter(None, (own, adaptive, code, plain))] or [None]
+    ranked = [label for label in (own, adaptive, code, plain) if label]
+    featured, later = next(iter(ranked), None), ranked[1:]
     rival = _fastest(scheme for scheme in others if scheme.label in later)
     exact = [scheme.label for scheme in schemes if scheme.exact and scheme.label != featured]
     return CellSummary(

@@ -70,7 +70,7 @@ def overview(cells: Sequence[CellSummary], rounds: Rounds, palette: dict[str, st
     numbers = [found for key in cells[0].sweep if (found := _number(key, cells))]
     if not numbers:
         return [_side_by_side(cells, [row for own in rows.values() for row in own], palette)]
-    plots = []
+    plots: list[Plot] = []
     if {number.key for number in numbers}.issuperset(maps.KEYS):
         for suffix, setting, group in _groups(cells, maps.KEYS):
             plots += maps.trade_offs(suffix, setting, [r for c in group for r in rows[c.cell]])

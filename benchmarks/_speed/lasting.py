@@ -47,7 +47,7 @@ def rows() -> Iterator[Row]:
 
         def run(pool: Pool, rounds: range) -> None:
             for round in rounds:
-                sleepers = pids[model.draw(round, WORKERS) > 0] if pool is asleep else []
+                sleepers: Any = pids[model.draw(round, WORKERS) > 0] if pool is asleep else []
                 value = pool.run((round, set(map(int, sleepers))), round=round).value
                 np.testing.assert_allclose(value[0], datasets.sum(axis=0), atol=1e-8)
             time.sleep(DELAY)  # The next block starts with idle workers.

@@ -94,6 +94,7 @@ def fit_speeds(rounds: Sequence[Sequence[Turn]], datasets: int) -> Speeds:
             undecided[k] = math.exp(weights[k] - typical)
         elif weights[k] - typical >= _HEAVY:
             heavy[k] = math.exp(weights[k] - typical)
+    known = np.asarray(known)
     known[list(undecided)] = False
     usual[~known] = np.median(usual[known])
     return Speeds(slow, heavy, undecided, computers, np.exp(usual))
@@ -197,4 +198,4 @@ def _linked_datasets(seen: NDArray[np.bool_], dataset: int) -> NDArray[np.bool_]
     linked = np.arange(seen.shape[1]) == dataset
     while ((wider := seen[seen[:, linked].any(axis=1)].any(axis=0)) != linked).any():
         linked = wider
-    return linked
+    return np.asarray(linked)

@@ -39,14 +39,15 @@ class Progress:
         """
         if self.newest and report.sequence <= self.newest.sequence:
             return None
-        self.newest, self._silence = _new(Report, (*report[:-1], ())), 0
+        newest: Report = _new(Report, (*report[:-1], ()))
+        self.newest, self._silence = newest, 0
         ticket, kept = report.ticket, (report.busy, pending)
         while self.unheard and (report.probed or self.unheard[0] <= ticket):
             del self.unheard[0]
         for owed in list(self.owed):
             if owed <= ticket and owed not in kept:
                 del self.owed[owed]
-        return self.newest
+        return newest
 
     def probe_due(self) -> bool:
         """Call this at regular times while an answer is expected. The gaps grow."""

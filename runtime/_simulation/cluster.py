@@ -9,7 +9,7 @@ from linsep.runtime._master.loop import turn
 from linsep.runtime._master.policy import Decode
 from linsep.runtime._master.state import MasterState
 from linsep.runtime._master.supervisor import Instruction
-from linsep.runtime._messages import Identity, Injection, Open, Outcome, Request
+from linsep.runtime._messages import Identity, Injection, Open, Outcome, Request, Shipped
 from linsep.runtime._simulation.clock import Clock
 from linsep.runtime._simulation.worker import Machines, SimulatedWorker
 from linsep.runtime._transport import DRIVER, MASTER
@@ -46,7 +46,7 @@ class SimulatedCluster:
     def open(self, job: int, timeout: float = math.inf) -> Outcome | None:
         return self._ask(Open(next(self._numbers), job, timeout))
 
-    def run(self, job: int, injection: Injection, x: bytes, timeout: float) -> Outcome | None:
+    def run(self, job: int, injection: Injection, x: Shipped, timeout: float) -> Outcome | None:
         """Return a round's outcome, or None if nothing more can happen."""
         return self._ask(Request(next(self._numbers), job, injection, x, timeout))
 
