@@ -51,17 +51,23 @@ class Assembly:
         self, code: Problem, sub_messages: int, replies: Mapping[int, Reply], *, mixes: bool = False
     ) -> None:
         self._code, self._pieces, self._mixes = code, sub_messages, mixes
-        self._replies = {n: reply for n, reply in replies.items() if reply.shape is not None}
-        self._notes = [reply.notes or NO_NOTES for reply in self._replies.values()]
+        self._replies: dict[int, Reply] = {}
+        self._notes: list[Notes] = []
+        shapes, is_structured = {}, False
+        for n, reply in replies.items():
+            if reply.shape is not None:
+                shapes[reply.shape], self._replies[n], notes = n, reply, reply.notes or NO_NOTES
+                self._notes.append(notes)
+                if notes.outline or notes.labels:
+                    is_structured = True
         self._leaves: Leaves | None = None
-        if any(map(_is_structured, self._notes)):
+        if is_structured:
             agreed(zip([code.assignment[n] for n in self._replies], self._notes, strict=True))
             self._leaves = leaves_of(outline) if (outline := self._notes[0].outline) else None
-        shapes = {reply.shape: code.assignment[n] for n, reply in self._replies.items()}
         if len(shapes) > 1:
-            got = (f"{shape} from datasets {listed(held)}" for shape, held in shapes.items())
+            got = (f"{s} from datasets {listed(code.assignment[n])}" for s, n in shapes.items())
             raise MismatchError(f"messages must have one shape; got {next(got)} and {next(got)}")
-        self.shape: tuple[int, ...] = next(iter(shapes), None) or ()
+        self.shape: tuple[int, ...] = shapes.popitem()[0] if shapes else ()
         self._length = math.prod(self.shape)
         reals = None if code.field.exact else self._leaves
         self._cut = reals.cut(sub_messages) if reals and sub_messages > 1 else None
@@ -167,7 +173,7 @@ class Assembly:
             errors, terms = row_errors(decoder.noise, self._code.demand, sizes)
             rows[terms.T == 0] = 0
             faint = terms < _scales.faint_share(rows.size) * self._terms
-            (lost,) = ((errors > self._code.tolerance) & faint).any(axis=1).nonzero()
+            lost = np.flatnonzero(((errors > self._code.tolerance) & faint).any(axis=1))
             if len(lost):
                 names = _scales.entry_names(lost, self.shape)
                 _warn(_scales.warning(names, len(lost), *_scales.MIXED))
@@ -177,7 +183,9 @@ class Assembly:
         reported = [notes.faintest for notes in self._notes if notes.faintest]
         if not reported:
             return
-        share = _scales.faint_share(self._length)
+        share, (_, sizes, peaks) = _scales.faint_share(self._length), zip(*reported, strict=True)
+        if min(sizes) >= share * max(peaks):
+            return
         if self._leaves:
             by_leaf: dict[int, list[Faintest]] = {}
             for each in reported:
@@ -222,10 +230,6 @@ class Assembly:
         steps = [step._replace(matrix=4 * EPSILON * np.abs(step.matrix)) for step in decoder.steps]
         magnitudes = {n: np.abs(reply.payload) for n, reply in self._replies.items()}
         return self._flat(self._apply(Decoder(steps, None), magnitudes, self.width))
-
-
-def _is_structured(notes: Notes) -> bool:
-    return bool(notes.outline or notes.labels)
 
 
 def _warn(text: str) -> None:

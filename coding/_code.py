@@ -159,11 +159,13 @@ class Code:
     def solve(self, replies: Mapping[int, Reply]) -> Decoded:
         """Decode, and tell from whom and how well. Spare replies are used if the first fail."""
         assembly = self._assembly(replies)
-        first = [
-            worker
-            for members, needed in self._design.quorums
-            for worker in [n for n in replies if n in members][:needed]
-        ]
+        quorums, first = self._design.quorums, [*replies]
+        if len(quorums[0].workers) < self.workers or len(first) > quorums[0].needed:
+            first = [
+                worker
+                for members, needed in quorums
+                for worker in [n for n in replies if n in members][:needed]
+            ]
         error = math.inf
         for workers in [first, list(replies)] if len(replies) > len(first) else [first]:
             decoder, error = self._decoder(frozenset(workers))
@@ -273,7 +275,7 @@ class Code:
                 )
         assembly = Assembly(self, self.sub_messages, replies, mixes=self._measures)
         rows, width, dtypes = self._design.rows, assembly.width, assembly.dtypes
-        for payload, shape, worker, *_ in replies.values():
+        for payload, shape, worker, _, _, _ in replies.values():
             if shape is not None and (
                 payload.shape != (rows[worker], width) or payload.dtype not in dtypes
             ):

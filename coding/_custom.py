@@ -154,7 +154,7 @@ class CustomDesign(Design):
         self._sent_powers, self._wanted_powers = np.split(powers, [len(self._sent)])
         self._sent = np.ldexp(self._sent, -self._sent_powers[:, None, None] - self._dataset_powers)
         self._wanted = np.ldexp(self.demand, -self._wanted_powers[:, None] - self._dataset_powers)
-        self._energy = np.einsum("ij...,ij...->i...", self._sent, self._sent)
+        self._energy = np.square(self._sent).sum(axis=1)
         target = repeated(self.field, self._wanted, self.sub_messages).swapaxes(0, 1)
         self._target = target.reshape(len(self.demand) * self.sub_messages, -1)
 
@@ -178,7 +178,7 @@ class CustomDesign(Design):
         missed = missed.reshape(demands, pieces, pieces, datasets)
         rounded = (np.square(matrix) @ self._energy[lines]).reshape(demands, pieces, datasets)
         crowding = max(1.0, math.sqrt(datasets / len(self.rows)) / 2)
-        noise = np.sqrt(np.einsum("ijk...,ijk...->ij...", missed, missed).max(axis=1))
+        noise = np.sqrt(np.square(missed).sum(axis=2).max(axis=1))
         noise += crowding * EPSILON * np.sqrt(rounded.max(axis=1))
         powers = self._wanted_powers[:, None]
         with np.errstate(over="ignore"):

@@ -46,6 +46,7 @@ class _Product(NamedTuple):
     sizes: list[float]
     """The largest magnitude in each message, if it was measured."""
     marks: list[float]
+    faintest: Faintest | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,23 +123,16 @@ class Encoder:
             payload, prints = self._exactly(arrays, marked)
             return Reply(payload, shape, self.worker, self.fingerprint), prints
 
-        is_cut = self.sub_messages > 1
+        is_cut, notes = self.sub_messages > 1, None
         stacked = self._stack(arrays) if length <= SHORT or len(arrays) * length <= SLAB else None
-        product = magnitudes = None
-        if stacked is not None:
-            magnitudes = np.abs(stacked)
-            product = self._at_once(stacked, magnitudes)
-        payload, sizes, marks = product or self._in_place(arrays, marked, self.measures or is_cut)
-
-        notes = None
-        if length > SHORT:
-            if is_cut and magnitudes is not None:
-                notes = Notes(_scales.faintest(np.maximum.reduce(magnitudes), max(sizes)))
-            elif is_cut:
-                entries, sampled = _scales.sampled_sizes(arrays, length)
-                found = _scales.faintest(sampled, max(sizes))
-                notes = Notes(found and (int(entries[found[0]]), *found[1:]))
-        elif length > 1 and stacked is not None and (is_cut or self.measures):
+        product = None if stacked is None else self._at_once(stacked)
+        payload, sizes, marks, faintest = product or self._in_place(
+            arrays, marked, self.measures or is_cut
+        )
+        if length > SHORT and is_cut:
+            faintest = faintest if product else _scales.faintest_sampled(arrays, max(sizes))
+            notes = _new(Notes, (faintest, *NO_NOTES[1:]))
+        elif 1 < length <= SHORT and stacked is not None and (is_cut or self.measures):
             notes = self._short_notes(stacked, payload)
         measured = tuple(sizes) if self.measures else ()
         reply = _new(Reply, (payload, shape, self.worker, self.fingerprint, measured, notes))
@@ -178,7 +172,7 @@ class Encoder:
                     sizes = tuple(peaks.max(axis=1, initial=0).tolist())
                     notes = notes._replace(part_sizes=peaks.tobytes())
                 if watched:
-                    notes = notes._replace(faintest=_faintest(leaves, flat, peaks.max(axis=0)))
+                    notes = notes._replace(faintest=_scales.faintest_leaf(leaves, flat, peaks))
         return Reply(payload, (leaves.size,), self.worker, self.fingerprint, sizes, notes), prints
 
     def _exactly(self, arrays: list[Array], marked: bool) -> tuple[Array, list[Fingerprint]]:
@@ -192,25 +186,35 @@ class Encoder:
             for k, array in zip(self.datasets, arrays, strict=True)
         ]
 
-    def _stack(self, arrays: list[Array]) -> Array:
+    def _stack(self, arrays: list[Any]) -> Array:
         for array in arrays:
-            if array.dtype is not _DOUBLE or array.ndim != 1:
+            if array.dtype is not _DOUBLE or not array.flags.c_contiguous:
                 return np.array(self._floats(arrays), _DOUBLE)
-        return np.array(arrays)
+        return np.ndarray((len(arrays), arrays[0].size), _DOUBLE, b"".join(arrays))
 
-    def _at_once(self, stacked: Array, magnitudes: Array) -> _Product | None:
-        """Take few NumPy calls, which cost more than their arithmetic here. None if in doubt."""
+    def _at_once(self, stacked: Array) -> _Product | None:
+        """Encode short messages, or return None if in doubt.
+
+        NumPy's machinery costs more than its arithmetic here, above all with cold caches. So this
+        takes few calls, and methods rather than reductions.
+        """
         (held, length), pieces, padded = stacked.shape, self.sub_messages, stacked
         by_message, safe = self._by_message
-        sizes = np.maximum.reduce(magnitudes, 1).tolist() if length else [0.0] * held
+        if not length:
+            return _Product(np.zeros((len(by_message), 0)), [0.0] * held, [0.0] * held)
+        magnitudes = np.abs(stacked)
+        sizes = [*map(magnitudes.item, range(held), magnitudes.argmax(1).tolist())]
         if not sum(sizes) < safe:
             return None
         if length % pieces:
             padded = np.zeros((held, length + -length % pieces))
             padded[:, :length] = stacked
-        payload = by_message.dot(padded.reshape(held * pieces, -1 if length else 0))
-        marks = np.vecdot(stacked, probe(length)).tolist()
-        product: _Product = _new(_Product, (payload, sizes, marks))
+        payload = by_message.dot(padded.reshape(held * pieces, -1))
+        # Row by row, since a matrix product would round a mark according to its place.
+        marks = [*map(float, map(probe(length).dot, stacked))]
+        is_watched = pieces > 1 and length > SHORT
+        faintest = _scales.faintest_among(magnitudes, max(sizes)) if is_watched else None
+        product: _Product = _new(_Product, (payload, sizes, marks, faintest))
         return product
 
     def _in_place(self, arrays: list[Array], marked: bool, measured: bool) -> _Product:
@@ -230,7 +234,7 @@ class Encoder:
             raise self._too_large() from None
         with np.errstate(all="ignore"):
             marks = [
-                float(np.vecdot(row.astype(_DOUBLE, copy=False), probe(len(row))))
+                float(probe(len(row)).dot(row.astype(_DOUBLE, copy=False)))
                 for row in (flat if length <= SLAB else sums)
             ]
         self._require_finite(marks)
@@ -280,16 +284,6 @@ class Encoder:
         weights = np.abs(self.coefficients[self.coefficients != 0])
         in_range = ((weights > 2.0**-30) & (weights < 2.0**30)).all()
         return self.narrow and self.sub_messages == 1 and bool(in_range)
-
-
-def _faintest(leaves: Leaves, flat: list[Array], peaks: Array) -> Faintest | None:
-    """Return the entry that is least for its leaf."""
-    entries, sizes = _scales.sampled_sizes(flat, leaves.size)
-    largest = peaks[leaves.at(entries)]
-    found = _scales.faintest(sizes / np.where(largest > 0, largest, 1.0), 1.0)
-    if not found or found[1] == math.inf:
-        return None
-    return (int(entries[found[0]]), sizes.item(found[0]), largest.item(found[0]))
 
 
 def payload_hash(payload: Array) -> int:

@@ -5,12 +5,13 @@ Only if that is tiny in the result too does the master look at every entry. Exac
 never start that search, since a gradient is full of them.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from linsep.coding._fields import Array
+from linsep.coding._leaves import Leaves
 from linsep.coding._notes import Faintest
 
 _ENDS = 32
@@ -31,19 +32,41 @@ def faint_share(length: int) -> float:
     return max(1e-3 / length**2, 1e-10)
 
 
-def faintest(sizes: Array, largest: float) -> Faintest | None:
-    """Return the least of these sizes that is not zero, or else infinity. They are overwritten."""
-    entry = int(sizes.argmin())
-    if not sizes.item(entry):
-        sizes[sizes == 0] = np.inf
-        entry = int(sizes.argmin())
-    return (entry, sizes.item(entry), largest) if largest else None
+def faintest_among(magnitudes: Array, largest: float) -> Faintest | None:
+    """Return the faintest entry of messages whose magnitudes are these rows."""
+    length, place = magnitudes.shape[1], int(magnitudes.argmin())
+    if (least := magnitudes.item(place)) > faint_share(length) * largest:
+        return place % length, least, largest
+    return (*_least(magnitudes.max(axis=0)), largest) if largest else None
 
 
-def sampled_sizes(messages: Iterable[Array], length: int) -> tuple[Array, Array]:
-    """Return some entries of long messages, and the largest magnitude that each one has."""
-    entries = _sample(length)
-    return entries, np.abs(np.array([each.flat[entries] for each in messages], float)).max(axis=0)
+def faintest_sampled(messages: Sequence[Array], largest: float) -> Faintest | None:
+    """Return the faintest among some entries of long messages."""
+    entries, sizes = _sampled(messages)
+    place, least = _least(sizes)
+    return (int(entries[place]), least, largest) if largest else None
+
+
+def faintest_leaf(leaves: Leaves, messages: Sequence[Array], peaks: Array) -> Faintest | None:
+    """Return the sampled entry that is least for its leaf. `peaks` is by message and leaf."""
+    entries, sizes = _sampled(messages)
+    largest = peaks.max(axis=0)[leaves.at(entries)]
+    place, share = _least(sizes / np.where(largest > 0, largest, 1.0))
+    return (int(entries[place]), sizes.item(place), largest.item(place)) if share <= 1 else None
+
+
+def _least(sizes: Array) -> tuple[int, float]:
+    """Return the place and the least of the sizes that are not zero, or else infinity."""
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    place = int(sizes.argmin())
+    return place, sizes.item(place)
+
+
+def _sampled(messages: Sequence[Array]) -> tuple[Array, Array]:
+    """Return some entries, and the largest magnitude that each has in any message."""
+    entries = _sample(messages[0].size)
+    taken = [each.take(entries) if each.flags.c_contiguous else each.flat[entries] for each in messages]
+    return entries, np.abs(np.array(taken, float)).max(axis=0)
 
 
 @lru_cache(maxsize=16)

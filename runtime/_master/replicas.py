@@ -35,6 +35,13 @@ def compare(
     `tolerance`, they must agree to 60% of their digits: about 4e-10 in float64 and 7e-5 in
     float32. Magnified by decoding, their difference must still leave half of those digits.
     """
+    held: list[int] = []
+    found: list[Fingerprint] = []
+    for _, datasets, prints in answers:
+        held += datasets
+        found += prints
+    if [*map(dict(zip(held, found, strict=True)).get, held)] == found:
+        return error
     first: dict[int, Fingerprint] = {}
     worst = EPSILON
     for worker, datasets, prints in answers:
@@ -44,7 +51,7 @@ def compare(
                 continue
             for gap, precision in _gaps(this, that):
                 if reason := _objection(code, gap, precision, tolerance, error):
-                    holder = next(n for n, held, _ in answers if dataset in held)
+                    holder = next(n for n, own, _ in answers if dataset in own)
                     raise ReplicaError(
                         f"workers {holder} and {worker} computed different messages for dataset "
                         f"{dataset}{reason}",

@@ -123,6 +123,8 @@ class Computer:
         except BaseException as error:
             raise _RaisedError(k, error) from None
         try:
+            if type(value) is np.ndarray and value.nbytes < INLINE_BYTES and value.dtype in FLOATS:
+                return value if last else value.copy()
             held = [read(self._field, value, k)]
             del value
             return self._kept(k, held, last)
