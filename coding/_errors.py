@@ -58,7 +58,7 @@ class ReplicaError(ComputeError):
 
 
 class LinsepWarning(UserWarning):
-    """Something went wrong or is risky, and the result is still right."""
+    """Something went wrong or is risky, and the result is right but for any entries named."""
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _NUMBERS = (Number, np.bool_)
 _PLAIN_NUMBERS = frozenset({bool, int, float, np.float64})
 _SEQUENCES = (list, tuple, deque)
+_HUGE_PAGES = 2**22  # From this many bytes on, NumPy gets its memory quicker than Python does.
 
 
 def pack(field: Field, value: Any, dataset: int) -> Message:
@@ -159,7 +160,8 @@ def _pack_nest(field: Field, nest: Any, dataset: int) -> Packed:
         dtype = leaves[0].dtype
         if dtype.kind in "biuf":  # The common case, with no Python call for each leaf.
             outline = _outline(structure, tuple([leaf.shape for leaf in leaves]), ())
-            return Packed(_join(leaves), PRECISIONS.get(dtype, EPSILON), (), outline, structure)
+            values = _join(leaves, outline)
+            return Packed(values, PRECISIONS.get(dtype, EPSILON), (), outline, structure)
 
     arrays, precisions, complexes = [], [], []
     shapes: list[tuple[int, ...] | None] = []
@@ -185,8 +187,10 @@ def _pack_nest(field: Field, nest: Any, dataset: int) -> Packed:
             arrays.append(array)
             precisions.append(precision)
     outline = _outline(structure, tuple(shapes), tuple(complexes))
-    uniform = len({array.dtype for array in arrays}) == 1
-    values = _join(arrays) if uniform else np.concatenate([field.zeros(0), *arrays], axis=None)
+    if len({array.dtype for array in arrays}) == 1:
+        values = _join(arrays, outline)
+    else:
+        values = np.concatenate([field.zeros(0), *arrays], axis=None)
     rounding = np.array(precisions) if len(set(precisions)) > 1 else max(precisions, default=0.0)
     return Packed(values, rounding, tuple(labels), outline, structure)
 
@@ -202,11 +206,12 @@ def _as_floats(value: Any) -> Array | None:
     return value if kind is np.ndarray and value.dtype in FLOATS else None
 
 
-def _join(arrays: Sequence[Any]) -> Array:
+def _join(arrays: Sequence[Any], outline: bytes) -> Array:
     """Return arrays of one type end to end. Joining bytes is quicker than NumPy for small ones."""
-    if not arrays[0].dtype.hasobject:
+    dtype = arrays[0].dtype
+    if not dtype.hasobject and _leaves.leaves_of(outline).size * dtype.itemsize < _HUGE_PAGES:
         try:
-            return np.frombuffer(b"".join(arrays), arrays[0].dtype)
+            return np.frombuffer(b"".join(arrays), dtype)
         except TypeError:  # Some are strided.
             pass
     return np.concatenate(arrays, axis=None)

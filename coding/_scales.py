@@ -65,7 +65,9 @@ def _least(sizes: Array) -> tuple[int, float]:
 def _sampled(messages: Sequence[Array]) -> tuple[Array, Array]:
     """Return some entries, and the largest magnitude that each has in any message."""
     entries = _sample(messages[0].size)
-    taken = [each.take(entries) if each.flags.c_contiguous else each.flat[entries] for each in messages]
+    taken = [
+        each.take(entries) if each.flags.c_contiguous else each.flat[entries] for each in messages
+    ]
     return entries, np.abs(np.array(taken, float)).max(axis=0)
 
 

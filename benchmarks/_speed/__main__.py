@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from linsep.benchmarks._speed.table import HEADER
 
-PARTS = "coding", "planning", "rounds", "lasting", "opening", "memory"
+PARTS = "coding", "nests", "planning", "rounds", "lasting", "opening", "memory"
 
 
 @click.command()
