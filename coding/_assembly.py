@@ -56,7 +56,7 @@ class Assembly:
         shapes, is_structured = {}, False
         for n, reply in replies.items():
             if reply.shape is not None:
-                shapes[reply.shape], self._replies[n], notes = n, reply, reply.notes or NO_NOTES
+                shapes[reply.shape], self._replies[n], notes = n, reply, reply._notes or NO_NOTES
                 self._notes.append(notes)
                 if notes.outline or notes.labels:
                     is_structured = True

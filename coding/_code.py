@@ -275,7 +275,7 @@ class Code:
                 )
         assembly = Assembly(self, self.sub_messages, replies, mixes=self._measures)
         rows, width, dtypes = self._design.rows, assembly.width, assembly.dtypes
-        for payload, shape, worker, _, _, _ in replies.values():
+        for payload, shape, worker, _, _ in replies.values():
             if shape is not None and (
                 payload.shape != (rows[worker], width) or payload.dtype not in dtypes
             ):

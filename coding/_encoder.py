@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xxhash
@@ -24,21 +24,37 @@ _MOST_PART_SIZES = 4096
 _new: Any = tuple.__new__  # Builds a named tuple without running Python code.
 
 
-class Reply(NamedTuple):
-    """What one worker sends in one round."""
-
+class _ReplyFields(NamedTuple):
     payload: Array
-    """Its combinations of sub-messages, one a row."""
     shape: tuple[int, ...] | None
-    """The shape of a message, flat for a nested one; None from a worker that holds no dataset."""
     worker: int
-    """Who sent it."""
     fingerprint: int
-    """Names the code, so that `decode` can refuse the reply of another."""
     sizes: tuple[float, ...] = ()
-    """The largest magnitude in each message, where the error estimate needs it."""
-    notes: Notes | None = None
-    """For `decode` alone: the messages' structure and labels, and a guard for small entries."""
+
+
+class Reply(_ReplyFields):
+    """What one worker sends in one round: a named tuple of five fields.
+
+    It also carries the structure and labels of the messages, and a guard for small entries.
+    Pickling and `_replace` keep those; building a new reply from the five fields does not.
+
+    Attributes:
+        payload: Its combinations of sub-messages, one a row.
+        shape: The shape of a message, flat for a nested one; None if the worker holds no dataset.
+        worker: Who sent it.
+        fingerprint: Names the code, so that `decode` can refuse the reply of another.
+        sizes: The largest magnitude in each message, where the error estimate needs it.
+    """
+
+    _notes: Notes | None = None
+
+    def _replace(self, /, **changes: Any) -> Self:
+        notes = changes.pop("_notes", self._notes)
+        reply = super()._replace(**changes)
+        reply._notes = notes
+        return reply
+
+    __replace__ = _replace
 
 
 class _Product(NamedTuple):
@@ -107,7 +123,8 @@ class Encoder:
                 for k, each in zip(self.datasets, packed, strict=True):
                     examine(self.field, each, k)  # This names the leaf.
                 raise
-        return reply._replace(notes=(reply.notes or NO_NOTES)._replace(labels=labels)), prints
+        reply._notes = (reply._notes or NO_NOTES)._replace(labels=labels)
+        return reply, prints
 
     def _arrays(
         self, arrays: list[Array], precisions: list[float], marked: bool
@@ -135,7 +152,8 @@ class Encoder:
         elif 1 < length <= SHORT and stacked is not None and (is_cut or self.measures):
             notes = self._short_notes(stacked, payload)
         measured = tuple(sizes) if self.measures else ()
-        reply = _new(Reply, (payload, shape, self.worker, self.fingerprint, measured, notes))
+        reply = _new(Reply, (payload, shape, self.worker, self.fingerprint, measured))
+        reply._notes = notes
         return reply, [*zip(marks, sizes, precisions, strict=True)] if marked else []
 
     def _nests(
@@ -173,7 +191,9 @@ class Encoder:
                     notes = notes._replace(part_sizes=peaks.tobytes())
                 if watched:
                     notes = notes._replace(faintest=_scales.faintest_leaf(leaves, flat, peaks))
-        return Reply(payload, (leaves.size,), self.worker, self.fingerprint, sizes, notes), prints
+        reply = Reply(payload, (leaves.size,), self.worker, self.fingerprint, sizes)
+        reply._notes = notes
+        return reply, prints
 
     def _exactly(self, arrays: list[Array], marked: bool) -> tuple[Array, list[Fingerprint]]:
         own = dict(zip(self.datasets, arrays, strict=True))
@@ -246,7 +266,13 @@ class Encoder:
         return self._in_place(flat, marked=False, measured=False).payload
 
     def _narrowly(self, flat: list[Array], onto: Array | None) -> Array:
-        if onto is None or onto.dtype != _SINGLE:
+        if onto is None and self.coefficients.tolist() == [[1]] and np.isfinite(flat[0]).all():
+            alone = flat[0][None]
+            alone.flags.writeable = (
+                False  # It is the message itself, so nothing may be added to it.
+            )
+            return alone
+        if onto is None or onto.dtype != _SINGLE or not onto.flags.writeable:
             onto = np.zeros((len(self.coefficients), len(flat[0])), _SINGLE)
         try:
             return bulk.add_weighted(onto, self.coefficients, flat)

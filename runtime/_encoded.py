@@ -31,12 +31,14 @@ class Encoded(NamedTuple):
     def flatten(self) -> tuple[Any, ...]:
         """Return plain tuples, which pickle several times faster than classes and arrays."""
         reply, fingerprints = self
-        return flatten_array(reply[0]), reply[1:5], reply[5] and tuple(reply[5]), fingerprints
+        notes = reply._notes
+        return flatten_array(reply[0]), reply[1:], notes and tuple(notes), fingerprints
 
     @staticmethod
     def unflatten(flat: tuple[Any, ...]) -> "Encoded":
         payload, fields, notes, fingerprints = flat
-        reply = _new(Reply, (unflatten_array(payload), *fields, notes and _new(Notes, notes)))
+        reply = _new(Reply, (unflatten_array(payload), *fields))
+        reply._notes = notes and _new(Notes, notes)
         encoded: Encoded = _new(Encoded, (reply, fingerprints))
         return encoded
 
@@ -54,10 +56,10 @@ def unflatten_array(flat: tuple[Any, ...]) -> Any:
 
 def close_structure(reply: Reply) -> Reply:
     """Return a reply whose structure is bytes, so that the master needs no class of the user's."""
-    if reply.notes is None or reply.notes.structure is None:
+    if reply._notes is None or reply._notes.structure is None:
         return reply
-    closed = _compressed(pickle.dumps(seal(reply.notes.structure)))
-    return reply._replace(notes=reply.notes._replace(structure=closed))
+    closed = _compressed(pickle.dumps(seal(reply._notes.structure)))
+    return reply._replace(_notes=reply._notes._replace(structure=closed))
 
 
 _compressed = lru_cache(maxsize=16)(zlib.compress)

@@ -103,8 +103,8 @@ class Accumulator:
             prints, sizes, part_sizes = zip(
                 *[self._said[k] for k in self._encoder.datasets if k in self._said], strict=True
             )
-            notes = (self._reply.notes or NO_NOTES)._replace(part_sizes=b"".join(part_sizes))
-            return Encoded(self._reply._replace(sizes=sum(sizes, ()), notes=notes), list(prints))
+            notes = (self._reply._notes or NO_NOTES)._replace(part_sizes=b"".join(part_sizes))
+            return Encoded(self._reply._replace(sizes=sum(sizes, ()), _notes=notes), list(prints))
 
     def _encode_held(self, onto: Array | None) -> tuple[tuple[int, ...], Encoded]:
         encoder = self._encoder
@@ -122,11 +122,11 @@ class Accumulator:
         """Add the held messages to the reply, and let them go."""
         old, labels = self._reply, None
         if old is not None:
-            folded = list(self._said), old.notes or NO_NOTES, old.shape
+            folded = list(self._said), old._notes or NO_NOTES, old.shape
             labels = _agreed([folded, *_facts(self._held)])
         onto = None if old is None or self._is_sent else old.payload
         datasets, (new, prints) = self._encode_held(onto)
-        notes = new.notes or NO_NOTES
+        notes = new._notes or NO_NOTES
         step = len(notes.part_sizes) // len(datasets)
         for i, k in enumerate(datasets):
             part_sizes = notes.part_sizes[i * step : (i + 1) * step]
@@ -136,8 +136,8 @@ class Accumulator:
             if payload is not onto:
                 with np.errstate(all="ignore"):  # Decoding refuses what has overflowed.
                     payload = self._encoder.field.add(payload, old.payload)
-            faintest = _fainter(notes, old.notes or NO_NOTES)
+            faintest = _fainter(notes, old._notes or NO_NOTES)
             notes = notes._replace(faintest=faintest, uncut=None, labels=labels)
-            new = new._replace(payload=payload, notes=notes)
+            new = new._replace(payload=payload, _notes=notes)
         self._reply, self._is_sent = new, False
         self._held, self._held_bytes = {}, 0

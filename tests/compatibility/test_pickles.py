@@ -116,3 +116,17 @@ def test_a_round_keeps_its_fields_and_properties(name, kind):
     assert (late.state, late.replied, late.injected_delay, late.detail) == ("late", None, 3600, "")
     if kind is linsep.Result:
         assert_right("real_aligned", record.value)
+
+
+def test_named_tuples_unpack_as_they_did():
+    code = linsep.plan([1], 1)
+    reply = code.encode(0, {0: {"a": 2.0}})
+    assert len(reply) == 5
+    assert reply._fields == ("payload", "shape", "worker", "fingerprint", "sizes")
+    changed = pickle.loads(pickle.dumps(reply._replace(payload=3 * reply.payload)))
+    assert code.decode({0: changed})["a"] == pytest.approx([6])
+    assert linsep.WorkerStatus._fields == ("worker", "state", "pid", "node", "restarts")
+    assert " ".join(linsep.Attempt._fields) == (
+        "worker task state datasets started replied injected_delay injected_compute "
+        "injected_send injected_queue computing encoding bytes detail"
+    )
