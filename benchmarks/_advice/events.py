@@ -31,7 +31,8 @@ _FIELD = 2**31 - 1
 """It gives a generic demand the cost that the reals give, and is never ill-conditioned."""
 _LENGTH_IF_UNKNOWN = 840
 _MOST_SPARES = 2
-_STEPS_IN_ALL = 150_000
+_STEPS_IN_ALL = 30_000
+_STEPS_UNDER_FAULTS = 100_000
 _FEWEST_ROUNDS = 20
 _ROUNDS_FOR_TUNING = 0.1
 """The share of its rounds on which each rule for backups is tried."""
@@ -63,9 +64,10 @@ def options(scenario: Scenario, schemes: Sequence[str], best: Choice) -> list[Op
 
 
 def affordable_rounds(scenario: Scenario, options: Sequence[Option]) -> int:
-    """Return how many rounds of all these take a few seconds."""
+    """Return how many rounds of all these take some seconds. Rare faults need more."""
     steps = len(options) * (scenario.workers + scenario.datasets)
-    return max(_STEPS_IN_ALL // max(steps, 1), _FEWEST_ROUNDS)
+    budget = _STEPS_UNDER_FAULTS if scenario.delay._has_faults else _STEPS_IN_ALL
+    return max(budget // max(steps, 1), _FEWEST_ROUNDS)
 
 
 def play(scenario: Scenario, pace: Pace, options: Sequence[Option], seed: int) -> Iterator[Choice]:

@@ -177,7 +177,8 @@ def _verdict(cell: CellSummary) -> str:
         return "No exact scheme has finished a round."
     own = cell.scheme(cell.featured)
     result = {"won": "won", "lost": "lost", "unclear": "made no clear difference"}[outcome(cell)]
-    lead = f"Coding {result}: " if _is_code(cell) else ""
+    lead = "No clear difference: " * (outcome(cell) == "unclear")
+    lead = f"Coding {result}: " if _is_code(cell) else lead
     if own.failed != base.failed or own.speed_up is None:
         return f"{lead}{_finished(own, base)}."
     return f"{lead}{_comparison(own, base, own.speed_up)}."

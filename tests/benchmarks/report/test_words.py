@@ -55,6 +55,11 @@ def test_the_headline(report, uncoded, aligned, start):
     assert report({"uncoded": uncoded, "aligned": aligned}).headline.startswith(start)
 
 
+def test_an_unclear_result_is_called_so_for_any_featured_scheme(report):
+    found = report({"uncoded": NOISE[0], "adaptive": NOISE[1]})
+    assert found.headline.startswith("No clear difference: adaptive")
+
+
 def test_a_sweeps_headline_counts_losses_too(report):
     found = report(
         {"uncoded": 4, "backup": 3, "aligned": 1},
