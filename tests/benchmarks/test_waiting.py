@@ -45,8 +45,9 @@ def test_the_shortcut_gives_the_records_of_the_event_driven_simulator(seed):
         )
         assert set(ours.responders) <= set(theirs.responders)
         for mine, other in zip(ours.attempts, theirs.attempts, strict=True):
-            if mine.state == "dead":
-                other = other._replace(carried=mine.carried)
+            if mine.state != "dead":
+                carried = [dict(each.carried).get(mine.worker, 0) for each in (ours, theirs)]
+                assert carried[0] == pytest.approx(carried[1], abs=1e-9)
             assert mine._replace(state=other.state) == pytest.approx(other, abs=1e-9)
 
 

@@ -150,6 +150,7 @@ def test_a_block_runs_back_to_back_and_is_checked_afterwards(bench, monkeypatch)
         assert 0 < scheme["rounds_per_second"] < 1 / scheme["mean"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_block_keeps_the_blocks_before_it(bench, monkeypatch):
     monkeypatch.setenv("SIGNAL", str(int(signal.SIGINT)))
     assert "4 of 10 rounds are kept" in bench("blocks=2", flags=["--lasting"], status=130).err

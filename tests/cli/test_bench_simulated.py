@@ -103,6 +103,7 @@ def test_the_blocks_of_all_schemes_meet_the_same_faults(bench):
     assert len({start for *_, start in stalls("uncoded")}) == len(stalls("uncoded")) > 3
 
 
+@pytest.mark.slow
 def test_every_file_of_a_simulated_run_is_marked_and_ray_is_never_imported(tmp_path):
     text = """
         import sys
@@ -121,6 +122,7 @@ def test_every_file_of_a_simulated_run_is_marked_and_ray_is_never_imported(tmp_p
     assert "<h1>Simulated, not measured." in (out / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_simulated_run_resumes_at_a_whole_block_and_never_as_a_measured_one(bench, capsys):
     bench("--lasting")
     whole = {name: Path("out", name).read_bytes() for name in ("rounds.csv", "attempts.csv")}
@@ -146,6 +148,7 @@ def test_adaptive_is_featured_with_its_helping_and_its_redundant_work(bench):
     assert "adaptive began 1.00 calls for each dataset" in page
 
 
+@pytest.mark.slow
 def test_blocks_that_are_short_beside_a_hold_up_get_a_caution(bench):
     assert "Blocks are short" in bench("--lasting").out
     assert "Blocks are short" not in bench("--lasting", "--set", "blocks=1", "--overwrite").out
@@ -209,6 +212,7 @@ def test_a_bad_scheme_of_ones_own_is_named(name, message):
         linsep.simulate("e.toml", schemes=["uncoded", f"Lab.py:{name}"])
 
 
+@pytest.mark.slow
 def test_python_gives_the_rows_of_the_command_with_or_without_a_folder(bench):
     bench("--lasting", "--set", "sweep.emulation.compute=1,2")
     settings = {"lasting": True, "sweep": {"emulation": {"compute": np.arange(1, 3)}}}
