@@ -14,7 +14,7 @@ from linsep.benchmarks._experiment.python import simulate
 FIXED = "uncoded", "ignore", "repetition", "rowwise", "aligned"
 MIXED = "uncoded", "repetition", "aligned", "backup", "adaptive"
 """The last two are played event by event."""
-RUNS = (FIXED, 200, 1000), (MIXED, 50, 250), (MIXED, 200, 250), (MIXED, 200, 1000)
+RUNS = (FIXED, 50, 250), (FIXED, 200, 250), (FIXED, 200, 1000), (MIXED, 50, 250)
 
 
 def seconds(schemes: tuple[str, ...], workers: int, rounds: int) -> float:
