@@ -21,7 +21,7 @@ from linsep.benchmarks._experiment.settings import (
     validate,
 )
 from linsep.benchmarks._simulator import Simulator, only_faults
-from linsep.benchmarks._waiting import draw_pace
+from linsep.benchmarks._waiting import Pace, draw_pace
 from linsep.benchmarks._workloads import WORKLOADS, Workload
 from linsep.coding._code import Code
 from linsep.coding._errors import ComputeError, InputError, PlanError, suggestion
@@ -227,15 +227,30 @@ def _plan(cell: Cell, references: References) -> Exception | None:
         first[0].size,
     )
     info.message_bytes = info.message_length * field.symbol_bytes
-    pace = draw_pace(
-        range(info.rounds), info.workers, cell.delay, cell.emulation, info.message_bytes, info.seed
-    )
-    sums = (np.abs(first.astype(float)), *pace)
+    sums = (np.abs(first.astype(float)), *_repeatable_pace(cell))
     info.fingerprint = [float(values[np.isfinite(values)].sum()) for values in sums]
     errors = [_enter(cell, each, workload, field, references) for each in _schemes(settings)]
     # That no code of some kind exists is a finding, as long as there is something else to run.
     mistakes = (e for e in errors if e and not (isinstance(e, PlanError) and cell.codes))
     return next(mistakes, None)
+
+
+def _repeatable_pace(cell: Cell) -> Pace:
+    """Every scheme asks the models anew, so one that answers differently would favour some."""
+    info = cell.info
+    models = cell.delay, cell.emulation, info.message_bytes, info.seed
+    pace, again = (draw_pace(range(info.rounds), info.workers, *models) for _ in range(2))
+    keys = "stragglers", "emulation.compute", "emulation.send"
+    for key, first, second in zip(keys, pace, again, strict=True):
+        if (differs := first != second).any():
+            number, worker = np.argwhere(differs)[0]
+            raise InputError(
+                f"{key} must give the same seconds whenever it is asked, so that all schemes meet "
+                f"the same; got {first[number, worker]:g} and then {second[number, worker]:g} for "
+                f"round {number}, worker {worker}. Draw from "
+                "numpy.random.default_rng([round, worker])"
+            )
+    return pace
 
 
 def _enter(

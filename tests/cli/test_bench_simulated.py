@@ -212,6 +212,20 @@ def test_a_bad_scheme_of_ones_own_is_named(name, message):
         linsep.simulate("e.toml", schemes=["uncoded", f"Lab.py:{name}"])
 
 
+@pytest.mark.parametrize("key", ["stragglers", "emulation.compute", "emulation.send"])
+def test_a_model_that_would_give_each_scheme_other_times_is_refused(key):
+    rng = np.random.default_rng(0)
+    with pytest.raises(linsep.InputError, match=f"{key} must give the same seconds"):
+        linsep.simulate(workers=3, rounds=2, **{key: lambda round, worker: rng.random()})
+
+    def seeded(round, worker):
+        return np.random.default_rng([round, worker]).random()
+
+    rows = linsep.simulate(workers=3, rounds=2, schemes=["uncoded"], **{key: seeded})
+    slowest = [max(seeded(round, worker) for worker in range(3)) for round in range(2)]
+    assert [row["seconds"] for row in rows] == pytest.approx(slowest)
+
+
 @pytest.mark.slow
 def test_python_gives_the_rows_of_the_command_with_or_without_a_folder(bench):
     bench("--lasting", "--set", "sweep.emulation.compute=1,2")
