@@ -84,9 +84,16 @@ class Cell:
             lasting=self.info.lasting,
         )
 
+    def warm_simulator(self, entrant: Contender) -> Simulator:
+        """Return one that has had a live run's warm-up, in which a scheme may learn."""
+        simulator = self.simulator(entrant)
+        for number in range(self.settings.warmup):
+            simulator.times(range(number, number + 1))
+        return simulator
+
     def simulate(self, entrant: Contender, rounds: int | None = None) -> Times:
         """Return the times of the first rounds, or of all, with no overhead; inf if one fails."""
-        simulator, rounds = self.simulator(entrant), rounds or self.info.rounds
+        simulator, rounds = self.warm_simulator(entrant), rounds or self.info.rounds
         blocks = self.info.turns() if self.info.blocks else [range(self.info.rounds)]
         parts = [
             simulator.times(range(block.start, min(block.stop, rounds)), self.fault_clock(number))

@@ -39,6 +39,15 @@ def test_a_limited_link_takes_as_long_as_the_costs_predict():
     )
 
 
+@pytest.mark.parametrize("warmup", [0, 2])
+def test_adaptive_learns_in_the_warm_up_when_simulated_as_it_does_live(warmup):
+    keys = {"schemes": "adaptive", "stragglers": "none", "rounds": 1, "warmup": warmup}
+    (row,) = linsep.simulate("limited-link", **keys)
+    (cell,) = cells("limited-link", *(f"{key}={value}" for key, value in keys.items()))
+    assert (row["finish"] == "coded") == bool(warmup)
+    assert means(cell)["adaptive"] == pytest.approx(row["seconds"])
+
+
 def test_a_limited_link_does_not_give_repetition_its_worst_order():
     # In a random order, two replies from each of two teams of five take 4.78 on average.
     (cell,) = cells(
