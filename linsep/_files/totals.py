@@ -15,6 +15,8 @@ _TOTALS = (
     "totaal", "итого", "合计", "合計",
 )  # fmt: skip
 _ALSO_CATEGORIES = "sum", "average", "mean"
+_SUMMARIES = *_ALSO_CATEGORIES, "all"
+_LAST_ROWS = 5
 _WITH_TOTAL = re.compile(r"totals? .*|.* total", re.IGNORECASE)
 
 
@@ -38,6 +40,9 @@ def check_totals(table: Table) -> None:
             doubts.append((len(table) - 1, place, last))
         elif _WITH_TOTAL.fullmatch(last):
             doubts.append((len(table) - 1, place, last))
+        if column <= 0:  # Such as pandas' margin, or a mean above a deviation.
+            ends = (cell for cell in cells[-_LAST_ROWS:] if _word(cell) in _SUMMARIES)
+            doubts += [(cells.index(end), place, end) for end in ends if cells.count(end) == 1]
         words = (cell for cell in dict.fromkeys(cells) if len(cell) < 16 and _word(cell) in _TOTALS)
         doubts += [(cells.index(word), place, word) for word in words]
     for row, column, word in doubts[:1]:

@@ -359,6 +359,12 @@ def test_any_other_row_that_is_labelled_as_a_total_is_said(save, rows, line):
         assert len(read_table(save("y,region\n" + rows), ["y"])) == rows.count("\n") + 1
 
 
+@pytest.mark.parametrize("ending", ["All,3", "Mean,1.5\nStd,0.5"])
+def test_a_margin_or_a_mean_among_the_last_rows_is_said(save, ending):
+    with pytest.warns(LinsepWarning, match="line 4, column 1.*if it holds totals"):
+        read_dataset(save("region,y\nN,1\nS,2\n" + ending))
+
+
 def test_a_category_may_be_called_sum(save):
     table = read_table(save("y,op\n1,sum\n2,max\n3,sum"), ["y"])
     np.testing.assert_array_equal(table.numbers("y"), [1, 2, 3])

@@ -230,7 +230,7 @@ def test_a_first_row_that_counts_above_integers_is_kept_with_a_warning(save):
     [
         ("sample,400,402,404\nA,0.1,0.2,0.3\nB,0.4,0.5,0.6", "line 1.*column names", (3, 3)),
         ("month,1,2,3\nnorth,7,8,9\nsouth,4,5,6", "line 1.*column names", (3, 3)),
-        ("k,a,b\nx,1,2\ny,3,4\nz,1,1\nAll,5,7", "line 5.*sum of the others", (4, 2)),
+        ("k,a,b\nx,1,2\ny,3,4\nz,1,1\nxyz,5,7", "line 5.*sum of the others", (4, 2)),
         ("0.6,7\n0.1,2\n0.2,4\n0.3,1", "line 1.*sum of the others", (4, 2)),
         ("0,9.5\n1,8.5\n2,7.5\n3,6.5\n4,5.5", "only numbers the rows", (5, 2)),
         ("name,age\nBob,unknown\nAl,3\nCy,4", "line 2 is read as names or units", (2,)),
