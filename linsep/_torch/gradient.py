@@ -14,8 +14,11 @@ from linsep._torch.heap import keep_freed_memory
 from linsep._torch.step import Step, trained
 from linsep.coding._errors import InputError
 from linsep.coding._message import Approximate
+from linsep.runtime._shipping import tensors
 from linsep.runtime._shipping.needs import CodeOf
 from linsep.runtime._worker.rng import running_call
+
+_SAMPLED = 1024
 
 
 class Message(NamedTuple):
@@ -47,7 +50,7 @@ class ShardGradient:
             for tensor in found:
                 tensor.data = tensor.data.to(self._device)
         leaves, before = trained(found), buffers.protect(model)
-        parameters = {name: (p, p._version) for name, p in model.named_parameters()}
+        parameters = {name: (p, p._version, _sample(p)) for name, p in model.named_parameters()}
         self._seed(int(np.random.SeedSequence([seed, round, k]).generate_state(1)[0]))
         with torch.autocast(self._device, step.autocast) if step.autocast else nullcontext():
             value = loss(model, shard)
@@ -78,13 +81,21 @@ def _dense_gradient(leaf: Any) -> Any:
     return torch.zeros_like(leaf) if leaf.grad is None else leaf.grad.to_dense()
 
 
-def _check(value: Any, leaves: list[Any], parameters: dict[str, tuple[Any, int]]) -> None:
+def _sample(parameter: Any) -> bytes:
+    """Return some of a parameter's entries. Torch does not count writes through `.data`."""
+    if not tensors.is_plain(parameter) or not parameter.numel():
+        return b""
+    entries = parameter.detach().reshape(-1)[:: parameter.numel() // _SAMPLED | 1]
+    return bytes(entries.contiguous().view(torch.uint8).numpy())
+
+
+def _check(value: Any, leaves: list[Any], parameters: dict[str, tuple[Any, int, bytes]]) -> None:
     """Refuse what a serial loop would do otherwise."""
     if not isinstance(value, torch.Tensor) or value.numel() != 1:
         got = f"shape {tuple(value.shape)}" if torch.is_tensor(value) else type(value).__name__
         raise InputError(f"loss must return a tensor that holds one number; got {got}")
-    for name, (parameter, version) in parameters.items():
-        if parameter._version != version:
+    for name, (parameter, version, sample) in parameters.items():
+        if parameter._version != version or _sample(parameter) != sample:
             raise InputError(
                 f"the forward pass must not change a parameter, and it wrote to {name}; "
                 "do that in the training loop"

@@ -342,3 +342,19 @@ def test_bad_arguments_are_named(changed, named):
 def test_linsep_loads_no_torch():
     program = "from linsep import *; import sys; plan([1], 1); print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_write_to_a_parameters_data_is_refused(host, in_place):
+    def constrained(model, shard):
+        weight = model[0].weight
+        if in_place:
+            weight.data.clamp_(-0.1, 0.1)
+        else:
+            weight.data = torch.renorm(weight.data, 2, 0, 0.1)
+        return loss(model, shard)
+
+    model, shards = problem()
+    pool = linsep.TorchPool(model, constrained, shards, 3, share=host)
+    with pool, pytest.raises(linsep.ComputeError, match=r"wrote to 0\.weight"):
+        pool.backward()
