@@ -5,7 +5,6 @@ import sys
 import types
 from abc import ABCMeta
 from enum import EnumType
-from functools import lru_cache
 from importlib import import_module
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, Generic
@@ -153,15 +152,6 @@ def reduce_cell(cell: CellType) -> tuple[Any, ...]:
         return CellType, (), {"cell_contents": cell.cell_contents}, None, None, _set_fields
     except ValueError:
         return CellType, ()
-
-
-def reduce_cached(function: Any) -> tuple[Any, ...]:
-    """Return pickle's recipe for a function under `lru_cache`. The cache starts empty."""
-    return _cached, (function.__wrapped__, function.cache_parameters())
-
-
-def _cached(function: FunctionType, options: dict[str, Any]) -> Any:
-    return lru_cache(**options)(function)
 
 
 def _set_fields(target: object, fields: dict[str, Any]) -> None:

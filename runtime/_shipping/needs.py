@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from linsep.runtime._shipping import sources, tensors
+from linsep.runtime._shipping import cached, sources, tensors
 from linsep.runtime._shipping.definitions import attributes, home, is_users
 from linsep.runtime._shipping.mentions import Import, Mentions, mentions
 from linsep.runtime._shipping.objects import ATOMS, closure, contents, is_special, reachable
@@ -47,6 +47,8 @@ class Needs:
         self.texts: set[str] = set()
         self.blind: list[str] = []
         """Functions that import a module whose name they work out as they run."""
+        self.hashing: list[str] = []
+        """Functions that call `hash`, which for text differs from one process to the next."""
         self.borrowed: dict[int, tuple[ModuleType, str]] = {}
         """Where the objects live that the user's modules import from libraries, by their id."""
         self._sought: set[str] = set()
@@ -87,7 +89,7 @@ class Needs:
         elif isinstance(definition, FunctionType):
             self._function(definition)
         else:
-            self._scan(definition.__wrapped__)
+            self._scan([definition.__wrapped__, *cached.kept_result(definition)])
 
     def _function(self, function: FunctionType) -> None:
         for held in function.__kwdefaults__, function.__annotations__, vars(function):
@@ -100,6 +102,8 @@ class Needs:
             self._use(name, value, said, set())
         if sources.is_library(namespace.get("__name__")):
             return
+        if "hash" in said.globals and "hash" not in namespace and function.__name__ != "__hash__":
+            self.hashing.append(function.__qualname__)
         anything = said.globals & (_READ_ANY_GLOBAL - namespace.keys())
         for name in [n for n in namespace if not is_special(n)] if anything else said.globals:
             self._global(namespace, name, None if anything else said)

@@ -15,7 +15,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from linsep.runtime._shipping import identity, tensors
+from linsep.runtime._shipping import cached, identity, tensors
 from linsep.runtime._shipping.objects import unguarded
 
 INLINE_BYTES = 90_000
@@ -96,6 +96,8 @@ class Sealer(cloudpickle.Pickler):  # type: ignore[misc]
         kind = type(value)
         if issubclass(kind, DEFINITIONS):
             self.definitions.append(value)
+            if kind is CachedFunction and value.__module__ == "__main__":
+                return cached.reduce_cached(value)  # Pickle would look for it in the worker's.
             return identity.keep_class(value, super().reducer_override(value))
         if kind in (np.ndarray, np.memmap) and not value.dtype.hasobject:
             # NumPy would put strided arrays and memory maps in the header, and would keep a

@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from linsep.coding._errors import InputError
-from linsep.runtime._shipping import definitions
+from linsep.runtime._shipping import cached, definitions
 from linsep.runtime._shipping.definitions import METHODS, home, is_users
 from linsep.runtime._shipping.needs import Needs
 from linsep.runtime._shipping.objects import ATOMS, is_special
@@ -150,7 +150,7 @@ class _Sealer(Sealer):
         if issubclass(kind, type) and home(value):
             return definitions.reduce_class(value)
         if kind is CachedFunction and is_users(value):
-            return definitions.reduce_cached(value)
+            return cached.reduce_cached(value)
         if kind is CellType:
             return definitions.reduce_cell(value)
         if kind in _LOCKS:

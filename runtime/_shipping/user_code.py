@@ -76,6 +76,11 @@ class UserCode:
                 f"{name} imports a module by a computed name. The workers import it from its "
                 "file, without settings made in this process; use an import statement"
             )
+        if needs.hashing and (self._remote or not os.environ.get("PYTHONHASHSEED", "").isdecimal()):
+            _warn(
+                f"{needs.hashing[0]} calls hash(), which for text and bytes gives another number "
+                "in each process; use zlib.crc32 or hashlib"
+            )
         if self._remote and needs.names & {"environ", "getenv", "expandvars"}:
             unsent = sorted((needs.texts & os.environ.keys()) - self._environment.variables.keys())
             if unsent:

@@ -173,3 +173,51 @@ def test_the_usual_ways_to_write_a_module_arrive_without_a_warning(project, tmp_
     )
     model.SCALE, model.Options.kind, model.OPTIONS.rate, model.COUNTS["a"] = 10, 3, 5, 7
     assert on_another_node(sent(model.f), tmp_path) == str(model.f(1, None))
+
+
+def test_settings_that_a_cached_function_keeps_arrive(project, tmp_path):
+    model = project.load(
+        model="""
+        import functools
+        OFFSET = 0
+        class Settings:
+            scale = 1
+        class Special:
+            def weight(self): return self.scale + OFFSET
+        @functools.cache
+        def settings(): return Settings()
+        def f(d, x): return d * settings().part.weight()
+        """
+    )
+    model.settings().part = model.Special()
+    model.settings().part.scale, model.OFFSET = 10, 5
+    assert on_another_node(sent(model.f), tmp_path) == "15"
+
+
+def test_a_script_may_cache_its_functions_and_methods(tmp_path):
+    script = {"__name__": "__main__"}
+    exec(
+        "import functools\n"
+        "@functools.cache\n"
+        "def fib(n): return n if n < 2 else fib(n - 1) + fib(n - 2)\n"
+        "class A:\n"
+        "    @functools.lru_cache(8)\n"
+        "    def two(self): return 2\n"
+        "def f(d, x): return fib(80) * A().two()",
+        script,
+    )
+    assert on_another_node(sent(script["f"]), tmp_path) == str(2 * 23416728348467685)
+
+
+def test_hashing_is_warned_of_unless_it_only_makes_a_key(project):
+    model = project.load(
+        model="""
+        class Key:
+            def __hash__(self): return hash("key")
+        def keyed(d, x): return len({Key()})
+        def bucket(d, x): return hash(d) % 8
+        """
+    )
+    sent(model.keyed)
+    with pytest.warns(linsep.LinsepWarning, match="bucket calls hash"):
+        sent(model.bucket)
