@@ -5,10 +5,10 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from linsep.coding._errors import InputError, RoundError
+from linsep.coding._errors import ClusterError, InputError, RoundError
 from linsep.runtime._diagnosis.history import History
 from linsep.runtime._driver import arguments as check
 from linsep.runtime._driver.outcomes import deliver
@@ -222,8 +222,11 @@ class Pool:
                     if on_round:
                         self._report(record, on_round)
         except BaseException:
-            # An update that fails may have changed x in place, halfway.
-            self.last_x = x if before_update is None else unship(before_update).open(writable=True)
+            if before_update is None:
+                self.last_x = x
+            else:  # An update that fails may have changed x in place, halfway.
+                with suppress(ClusterError):  # A large x is gone once Ray is.
+                    self.last_x = unship(before_update).open(writable=True)
             raise
         return x
 
@@ -309,6 +312,8 @@ class Pool:
 
     def _run(self, x: Any, limit: float, called: float) -> tuple[Record, Any, Shipped]:
         """Return a round's record and value, and x as it was sent."""
+        if self._membership is None:  # It may have closed since `_limit`.
+            raise RoundError("the pool is closed")
         injection = self._inject(self._round)
         start, wall = time.perf_counter(), time.time()
         shipped = ship(check.sealed(x, "x", self._user_code.seal))

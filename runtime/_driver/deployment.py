@@ -211,7 +211,8 @@ class Deployment:
                 raise
             except BaseException:  # Ctrl-C, or whatever another signal's handler raises.
                 self._given_up[number] = job
-                master.actor.abort.remote(number)
+                if ray.is_initialized():  # If the handler closed the pool, this would start a Ray.
+                    master.actor.abort.remote(number)
                 raise
             finally:
                 self._running = None

@@ -9,6 +9,7 @@ from typing import Any
 
 import psutil
 import ray
+import zmq
 from ray.exceptions import RayError, RayTaskError
 
 from linsep.coding._errors import RoundError
@@ -19,7 +20,7 @@ from linsep.runtime._master.actor import THREADS, Contact, Master
 from linsep.runtime._messages import Identity, Open, Outcome, Request
 from linsep.runtime._ray import placement
 from linsep.runtime._ray.local import end_processes
-from linsep.runtime._transport import MASTER, Transport
+from linsep.runtime._transport import MASTER, Delivery, Transport
 from linsep.runtime._transport.ray_calls import RayTransport
 from linsep.runtime._transport.sockets import SocketClient
 
@@ -88,7 +89,7 @@ class MasterProcess:
             transport = self._transport or self._connect(deadline)
             transport.send(MASTER, request)
             while (left := deadline - time.monotonic()) > 0:
-                for _, outcome in transport.receive(min(left, _LONGEST_WAIT)):
+                for _, outcome in self._receive(transport, min(left, _LONGEST_WAIT)):
                     if outcome.number == request.number:
                         found: Outcome = outcome
                         return found
@@ -137,6 +138,18 @@ class MasterProcess:
                     transport.close()
             finally:
                 self._using_transport.release()
+
+    def _receive(self, transport: Transport, timeout: float) -> list[Delivery]:
+        """A signal's handler may close the pool, and the transport with it, during the wait."""
+        try:
+            arrived = transport.receive(timeout)
+        except (OSError, zmq.ZMQError):
+            if self._transport is transport:
+                raise
+            arrived = []
+        if self._transport is not transport:
+            raise RoundError("the pool is closed")
+        return arrived
 
     def _connect(self, deadline: float) -> Transport:
         identity, credentials, self.problem = self.contact(deadline)

@@ -3,6 +3,7 @@
 import pickle
 from typing import Any
 
+from linsep.coding._errors import ClusterError
 from linsep.runtime._messages import Shipped
 from linsep.runtime._shipping.sealed import INLINE_BYTES, Sealed
 
@@ -13,15 +14,22 @@ def ship(x: Sealed) -> Shipped:
     """Return a snapshot of x. Only Ray's own serialiser can carry references to its objects."""
     if x.size < INLINE_BYTES and not x.refs:
         return pickle.dumps(tuple(x))
-    import ray
-
-    return ray.put(x)
+    stored: Shipped = _running_ray().put(x)
+    return stored
 
 
 def unship(shipped: Shipped) -> Sealed:
     if isinstance(shipped, bytes):
         x: Sealed = _new(Sealed, pickle.loads(shipped))
-        return x
+    else:
+        x = _running_ray().get(shipped)
+    return x
+
+
+def _running_ray() -> Any:
+    """A call to a Ray that is gone would start another, which listens on every interface."""
     import ray
 
-    return ray.get(shipped)
+    if not ray.is_initialized():
+        raise ClusterError("Ray was shut down while the pool was open")
+    return ray

@@ -1,0 +1,52 @@
+"""Once Ray is gone, a call to it would start another, with none of a private Ray's guards."""
+
+import pytest
+import ray
+from programs import start
+
+from linsep import ClusterError
+from linsep.runtime._shipping.sealed import INLINE_BYTES, seal
+from linsep.runtime._shipping.x import ship, unship
+
+
+def test_a_large_x_is_neither_stored_nor_fetched_without_ray(monkeypatch):
+    monkeypatch.setattr(ray, "is_initialized", lambda: False)
+    for name in "put", "get":
+        monkeypatch.setattr(ray, name, lambda _: pytest.fail("this would have started Ray"))
+    with pytest.raises(ClusterError, match="shut down"):
+        ship(seal(bytes(INLINE_BYTES)))
+    with pytest.raises(ClusterError, match="shut down"):
+        unship(object())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ending", "said"),
+    [
+        (
+            "pool.iterate(np.zeros(50_000), lambda x, _: x, 2, on_round=lambda _: pool.close())",
+            "RoundError('the pool is closed')",
+        ),
+        ("interrupt(lambda: (pool.close(), sys.exit(3)))", "SystemExit(3)"),
+        ("interrupt(pool.close)", "RoundError('the pool is closed')"),
+    ],
+    ids=["closed in on_round", "closed by a handler that exits", "closed by a handler"],
+)
+def test_closing_a_pool_in_the_middle_of_its_own_call_starts_no_other_ray(tmp_path, ending, said):
+    text = f"""
+        import signal, sys, time, numpy as np, ray, linsep
+        def interrupt(handler):
+            signal.signal(signal.SIGALRM, lambda *_: handler())
+            signal.alarm(1)
+            pool.run(np.array([60.0]), timeout=30)
+        def refuse():
+            raise AssertionError("another Ray was started")
+        pool = linsep.Pool(linsep.plan([1], workers=1), [1.0], lambda d, x: time.sleep(x[0]) or d)
+        ray.init = refuse
+        try:
+            {ending}
+        except BaseException as error:
+            print(repr(error))
+    """
+    output, errors = start(tmp_path, text).communicate()
+    assert output.strip() == said, errors
