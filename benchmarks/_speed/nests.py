@@ -32,8 +32,11 @@ def _compare(length: int) -> Iterator[Row]:
         value = round_of(lambda k: np.concatenate([*nests[k].values()], axis=None))
         return {name: value[:, i * length : (i + 1) * length] for i, name in enumerate(names)}
 
-    sides = [lambda: round_of(nests.__getitem__), by_hand, lambda: round_of(arrays.__getitem__)]
-    np.testing.assert_allclose(np.hstack([*sides[0]().values()])[0], sum(arrays), atol=1e-9)
+    def nested() -> Any:
+        return round_of(nests.__getitem__)
+
+    sides = [nested, by_hand, lambda: round_of(arrays.__getitem__)]
+    np.testing.assert_allclose(np.hstack([*nested().values()])[0], sum(arrays), atol=1e-9)
     ours, flattened, plain = alternate(*sides, repeats=_REPEATS)
     what = f"encode and decode a dict of {_LEAVES:,} leaves of {length:,} floats"
     yield Row(what, "the same, flattened by hand", ours, flattened, _TARGET)
