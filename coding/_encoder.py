@@ -268,11 +268,9 @@ class Encoder:
     def _narrowly(self, flat: list[Array], onto: Array | None) -> Array:
         if onto is None and self.coefficients.tolist() == [[1]] and np.isfinite(flat[0]).all():
             alone = flat[0][None]
-            alone.flags.writeable = (
-                False  # It is the message itself, so nothing may be added to it.
-            )
+            alone.flags.writeable = False  # It is the message itself.
             return alone
-        if onto is None or onto.dtype != _SINGLE or not onto.flags.writeable:
+        if onto is None or onto.dtype != _SINGLE:
             onto = np.zeros((len(self.coefficients), len(flat[0])), _SINGLE)
         try:
             return bulk.add_weighted(onto, self.coefficients, flat)

@@ -88,6 +88,9 @@ class FixedPolicy(Policy):
         self._rejected = self._enough
         self._enough = len(self._done) if len(self._done) > self._rejected else 0
 
+    def has_enough(self) -> bool:
+        return self._enough > 0
+
     def decide(self, now: float) -> Wait | Decode | GiveUp:
         if self._enough:
             return Decode(self.code, dict(islice(self._done.items(), self._enough)))

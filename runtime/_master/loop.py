@@ -10,19 +10,33 @@ from linsep.runtime._master.state import MasterState
 from linsep.runtime._master.supervisor import Instruction
 from linsep.runtime._transport import Delivery, Transport
 
+_Solve = Callable[[Decode, float | None], Solution]
+
 
 def turn(
     state: MasterState,
     arrived: Iterable[Delivery],
     transport: Transport,
     clock: Callable[[], float],
-    solve: Callable[[Decode, float | None], Solution],
+    solve: _Solve,
     carry_out: Callable[[Instruction], None],
 ) -> float:
     """Act on what has arrived, and return when the next turn is due at the latest."""
     now = clock()
     for peer, message in arrived:
+        if state.has_enough():
+            now = _advance(state, now, transport, clock, solve)
         state.receive(peer, message, now)
+    now = _advance(state, now, transport, clock, solve)
+    for instruction in state.supervisor.instructions(now):
+        carry_out(instruction)
+    return min(state.next_due, state.supervisor.next_due)
+
+
+def _advance(
+    state: MasterState, now: float, transport: Transport, clock: Callable[[], float], solve: _Solve
+) -> float:
+    """Decode what is ready and send what is due. Return the time."""
     while ready := state.advance(now):
         decided = clock()
         result: Solution | LinsepError
@@ -36,9 +50,7 @@ def turn(
         outbox, state.outbox = state.outbox, []
         for peer, message in outbox:
             transport.send(peer, message)
-    for instruction in state.supervisor.instructions(now):
-        carry_out(instruction)
-    return min(state.next_due, state.supervisor.next_due)
+    return now
 
 
 def solve(ready: Decode, replica_tolerance: float | None) -> Solution:

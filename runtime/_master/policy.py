@@ -94,6 +94,10 @@ class Policy(ABC):
     @abstractmethod
     def decide(self, now: float) -> Wait | Decode | GiveUp: ...
 
+    def has_enough(self) -> bool:
+        """Return True if `decide` is sure to decode. Replies that came later are then not taken."""
+        return False
+
     def avoids(self, trouble: str) -> bool:
         """Return whether the round can go on another way, after a `Decode` that had this flaw."""
         return False

@@ -112,6 +112,10 @@ class MasterState:
             if blame_round and round.ticket in owed:
                 round.died(worker, now)
 
+    def has_enough(self) -> bool:
+        """Return True if the round can end without any further message."""
+        return self._round is not None and self._round.policy.has_enough()
+
     def advance(self, now: float) -> Decode | None:
         """Act on what has happened. If this returns replies, decode them and call `decoded`."""
         due = math.inf

@@ -124,7 +124,9 @@ class Accumulator:
         if old is not None:
             folded = list(self._said), old._notes or NO_NOTES, old.shape
             labels = _agreed([folded, *_facts(self._held)])
-        onto = None if old is None or self._is_sent else old.payload
+        onto = None if old is None else old.payload
+        if onto is not None and (self._is_sent or not onto.flags.writeable):
+            onto = onto.copy()  # It may be on its way, or be a lone message itself.
         datasets, (new, prints) = self._encode_held(onto)
         notes = new._notes or NO_NOTES
         step = len(notes.part_sizes) // len(datasets)

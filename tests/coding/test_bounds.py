@@ -8,6 +8,7 @@ from codes import counted_cost, generic
 
 import linsep
 from linsep.coding._fields import resolve_field
+from linsep.coding._schemes import SCHEMES
 from linsep.coding._sizes import Sizes
 from linsep.coding._verify import verify
 
@@ -68,7 +69,7 @@ def test_figure_1(responders, m, demands, row):
 def test_the_papers_scheme_outside_its_constraint(responders, m, demands):
     """Built all the same, it fails at the two points of Fig. 1a and decodes at those of 1b."""
     sizes = Sizes(20, 10, responders, demands, m)
-    outcome = verify("paper", sizes, resolve_field(2**31 - 1), seed=0, random_sets=120)
+    outcome = verify(SCHEMES["paper"], sizes, resolve_field(2**31 - 1), seed=0, random_sets=120)
     assert isinstance(outcome, str) if responders == 8 else outcome.exhaustive
 
 

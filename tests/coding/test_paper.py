@@ -84,7 +84,8 @@ def test_example_2_is_planned_afresh(field):
 def test_the_hardest_points_of_fig_1b_are_built_over_the_reals(demands):
     demand = np.random.default_rng(0).normal(size=(demands, 20))
     messages = integers((20, 3), below=100)
-    code = linsep.plan(demand, 10, 7, 2, scheme="paper")
+    # For 13 the estimate is about 1e-8, and on which side depends on the processor's BLAS.
+    code = linsep.plan(demand, 10, 7, 2, scheme="paper", tolerance=1e-7)
     assert (code.scheme, code.cost) == ("paper", demands)
     value = code.decode(replies_of(code, messages, range(7)))
     assert relative_error(value, demand, messages.astype(float)) < 1e-8

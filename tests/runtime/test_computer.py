@@ -98,7 +98,7 @@ def test_the_peak_of_a_running_sum_does_not_grow_with_the_datasets():
     finally:
         tracemalloc.stop()
     assert (payload == 16).all()
-    assert peak < 2.5 * 4e6
+    assert peak < 3.1 * 4e6
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 import linsep
 from linsep.coding._fields import bulk, resolve_field
+from linsep.coding._fields.base import SLAB
 
 P = 2**31 - 1
 
@@ -85,13 +86,14 @@ def test_threads_share_a_decode(rng, monkeypatch, name):
 @pytest.mark.parametrize("name", ["real", "2^31-1"])
 def test_combine_refuses_arrays_that_a_kernel_would_overrun(name):
     field = resolve_field(name)
-    matrix, row = field.eye(2), field.zeros(5)
+    length = SLAB + 1  # Shorter rows go to NumPy, which does its own checks.
+    matrix, row = field.eye(2), field.zeros(length)
     for sources, out in [
         ([row], None),
         ([row, row[:4]], None),
         ([row, row.astype(np.uint8)], None),
         ([row, row], field.zeros((2, 4))),
-        ([row, row], field.zeros((5, 2)).T),
+        ([row, row], field.zeros((length, 2)).T),
     ]:
         with pytest.raises(ValueError, match=r"must be|cannot weigh"):
             field.combine(matrix, sources, out)

@@ -2,12 +2,14 @@
 
 import math
 from itertools import permutations
+from types import SimpleNamespace
 
 import pytest
 
 from linsep import Backups, ComputeError, DecodeError, InputError, RoundTimeoutError, plan
 from linsep.runtime._master.decoding import Solution
 from linsep.runtime._master.fixed import _computing_orders
+from linsep.runtime._master.loop import turn
 from linsep.runtime._master.policies import policy_for
 from linsep.runtime._master.state import MasterState
 from linsep.runtime._messages import (
@@ -270,3 +272,18 @@ def test_no_two_holders_of_a_dataset_come_to_it_by_the_same_calls(scheme, datase
     orders = _computing_orders(code.assignment)
     assert [sorted(order) for order in orders] == [sorted(held) for held in code.assignment]
     assert len({order[0] for order in orders}) == 6
+
+
+def test_replies_that_arrive_together_are_taken_only_until_they_decode():
+    master = Master(5, 3)
+    master.begin()
+    answers = [Answer(n, n, "encoded", 8, 1.0, 0.0, 0.0) for n in range(5)]
+    arrived = [(one.task, Report(1, 0, 0, None, None, 0, 0, (), False, (one,))) for one in answers]
+    transport = SimpleNamespace(send=lambda *delivery: master.sent.append(delivery))
+
+    def solve(ready, _):
+        return Solution(None, tuple(ready.replies), 0.0, 1)
+
+    turn(master.state, arrived, transport, lambda: 0.1, solve, pytest.fail)
+    record = master.outcome.record
+    assert (record.responders, record.bytes_received) == ((0, 1, 2), 24)
