@@ -228,15 +228,15 @@ class Deployment:
     def _with_master(self, job: int, deadline: float, act: Callable[[MasterProcess], _T]) -> _T:
         """Act on a master that knows the job. If it has died, start another and act again."""
         for again in False, True:
-            if again:
-                warn("the master died; a new one is starting, with new workers")
             master, started = self._master_for(job), False
             try:
                 master.result(master.jobs[job], deadline)
                 started = True
                 return act(master)
-            except MasterLostError:
+            except MasterLostError as error:
                 self._give_up(master)
+                if not again:
+                    warn(f"{error}; a new one is starting, with new workers")
             except RoundError:
                 self._give_up(master)
                 raise

@@ -17,6 +17,7 @@ from linsep.runtime._driver.outcomes import warn
 from linsep.runtime._identity import find_process
 from linsep.runtime._injection.clock import Strikes
 from linsep.runtime._master.actor import THREADS, Contact, Master
+from linsep.runtime._master.processes import fate
 from linsep.runtime._messages import Identity, Open, Outcome, Request
 from linsep.runtime._ray import placement
 from linsep.runtime._ray.local import end_processes
@@ -71,7 +72,7 @@ class MasterProcess:
                 cause = getattr(error, "cause", error)  # Ray's own text has a coloured header.
                 text = f"the master failed, and the next round starts a new one: {cause!r}"
                 raise RoundError(f"{text}\n{error}") from None
-            raise MasterLostError("the master died") from None
+            raise MasterLostError(f"the master {fate(error)}") from None
 
     def require_alive(self) -> None:
         if self._ended.done():

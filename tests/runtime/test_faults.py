@@ -203,7 +203,10 @@ def test_resources_that_a_private_ray_lacks_are_refused(host):
 
 @pytest.mark.slow
 def test_a_worker_that_rays_memory_monitor_kills_is_replaced(tmp_path):
-    """Ray is told to act once the machine has 2 GB more in use, and one call takes 4 GB."""
+    """Ray is told to act once the machine has 2 GB more in use, and one call takes 4 GB.
+
+    Ray picks whom to kill, and may take the master too.
+    """
     text = """
         import os, pathlib, time, warnings, numpy, psutil, linsep
         memory = psutil.virtual_memory()
