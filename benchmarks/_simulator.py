@@ -26,6 +26,7 @@ class Simulator:
     """Blocks of rounds of one code, for messages of `length` symbols. The rest is as for a pool.
 
     Workers are idle at the start of a block, where the clock of the faults reads `fault_clock`.
+    The runtime adds `overhead` seconds to each round, and replaces a worker in `restart`.
     """
 
     def __init__(
@@ -39,6 +40,8 @@ class Simulator:
         seed: int = 0,
         timeout: float = math.inf,
         lasting: bool = False,
+        overhead: float = 0.0,
+        restart: float = timing.RESTART,
     ) -> None:
         self._delay, self._emulation = stragglers(delay), emulation or Emulation()
         self._seed, self._timeout, self._lasting = seed, timeout, lasting
@@ -54,7 +57,10 @@ class Simulator:
             seed=seed,
             timeout=timeout,
             lasting=lasting,
+            overhead=overhead,
+            restart=restart,
         )
+        self._overhead = overhead
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._shared = self._message_bytes / self._emulation.master_rate
         self._teams = None
@@ -69,7 +75,7 @@ class Simulator:
         if not rounds:
             return np.zeros(0)
         if found := self._shortcut(rounds):
-            return found[1].seconds
+            return found[1].seconds + self._overhead
         records = self._events.run(rounds, fault_clock)
         return np.array([record.seconds if record else math.inf for record in records])
 
@@ -89,7 +95,7 @@ class Simulator:
         models = self._delay, self._emulation
         pace = draw_pace(rounds, len(self._bytes), *models, self._message_bytes, self._seed)
         if self._lasting:
-            each = back_to_back(pace, self._load, self._teams, self._shared)
+            each = back_to_back(pace, self._load, self._teams, self._shared, self._overhead)
             played = Played(*map(np.concatenate, zip(*each, strict=True)))
         else:
             played = play(pace, self._load, self._teams, self._shared)
@@ -125,7 +131,8 @@ class Simulator:
         rows = rounds, played.seconds.tolist(), orders.tolist(), received, carried, *tables
         return [
             Record(
-                *(number, time, time, 0.0, tuple(order), nbytes, 0.0, _attempts(fields)),
+                *(number, time + self._overhead, time, 0.0, tuple(order), nbytes, 0.0),
+                _attempts(fields),
                 carried=tuple([one for one in enumerate(held) if one[1]]),
             )
             if time < math.inf

@@ -99,8 +99,13 @@ def play(
     return Played(seconds, np.broadcast_to(carried, sent.shape), sent, arrived)
 
 
-def back_to_back(pace: Pace, load: Load, teams: Teams, shared: float) -> Iterator[Played]:
-    """Yield each round with lasting time, for all the codes of `load`, which has a row for each."""
+def back_to_back(
+    pace: Pace, load: Load, teams: Teams, shared: float, gap: float = 0.0
+) -> Iterator[Played]:
+    """Yield each round with lasting time, for all the codes of `load`, which has a row for each.
+
+    Late workers catch up for `gap` seconds between rounds.
+    """
     carried = np.zeros(load.datasets.shape)
     for row in map(Pace._make, zip(*pace, strict=True)):
         played = play(row, load, teams, shared, carried)
@@ -111,7 +116,7 @@ def back_to_back(pace: Pace, load: Load, teams: Teams, shared: float) -> Iterato
         awake = carried + np.where(begins, row.delay, 0.0)
         calls = np.floor((end - awake + _ROUNDING) / np.maximum(row.per_dataset, 1e-30)) + 1
         free = awake + begins * np.clip(calls, 0, load.datasets) * row.per_dataset
-        carried = np.maximum(free - end, 0.0)
+        carried = np.maximum(free - end - gap * np.isfinite(played.seconds)[:, None], 0.0)
 
 
 def threshold_times(pace: Pace, load: Load, responders: int, shared: float = 0.0) -> Times:

@@ -1,1 +1,1 @@
-"""The pool's own master and workers on a virtual clock, with no Ray and no overhead."""
+"""The pool's own master and workers on a virtual clock, with no Ray."""

@@ -17,6 +17,13 @@ class Clock:
         if time < math.inf:
             heapq.heappush(self._events, (max(time, self.now), last, next(self._order), event))
 
+    def wait(self, seconds: float) -> None:
+        """Run the events of the next `seconds`, and move on to their end."""
+        end = self.now + seconds
+        while self._events and self._events[0][0] <= end:
+            self.step()
+        self.now = end
+
     def step(self) -> bool:
         """Move on to the next event and run it. Return False if there is none."""
         if not self._events:

@@ -1,4 +1,4 @@
-"""How long rounds would take: the pool's own decisions and draws, with no data and no overhead."""
+"""How long rounds would take: the pool's own decisions and draws, with no data."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,8 @@ class Simulator:
     """Rounds of one code with messages of `length` symbols. The other arguments are a pool's.
 
     `hop` is the time of one message between master and worker. `call(round, worker, dataset)`
-    gives the seconds of the user's function, which nothing cuts short.
+    gives the seconds of the user's function, which nothing cuts short. `overhead` passes after the
+    last reply that a round needs, while late work and faults go on.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Simulator:
         timeout: float = math.inf,
         lasting: bool = False,
         hop: float = 0.0,
+        overhead: float = 0.0,
         restart: float = RESTART,
         call: Callable[[int, int, int], float] | None = None,
     ) -> None:
@@ -58,7 +60,7 @@ class Simulator:
         self._delay, self._emulation = stragglers(delay), emulation or Emulation()
         self._delay.check(code.workers)
         self._emulation.check(code.workers)
-        self._hop, self._call = hop, call
+        self._hop, self._overhead, self._call = hop, overhead, call
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._policy = policy_for(code, backups)
         self._clock = Clock()
@@ -89,6 +91,9 @@ class Simulator:
             began = self._clock.now + self._fault_offset
             outcome = self._cluster.run(_JOB, injection, b"x", self._timeout)
             record = outcome.record if outcome else None
+            if record and self._overhead:
+                self._clock.wait(self._overhead)
+                record = replace(record, seconds=record.seconds + self._overhead)
             if record and self._faults:
                 record = replace(record, faults=self._faults.between(began, began + record.seconds))
             records.append(record)

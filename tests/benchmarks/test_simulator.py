@@ -75,6 +75,13 @@ def test_failed_rounds_take_for_ever():
     assert times.tolist() == [0, 1, math.inf]
 
 
+@pytest.mark.parametrize("faults", ["none", "kill:every=1000h"])
+def test_a_late_worker_catches_up_during_the_overhead(faults):
+    delay = stragglers(lambda round, worker: [[5, 1], [0, 9]][round][worker]) + faults
+    times = simulate(plan([1, 1], 2, 1), 1, 2, delay=delay, lasting=True, overhead=0.5)
+    assert times.tolist() == [1 + 0.5, (5 - 1.5) + 0.5]
+
+
 def test_models_are_checked_against_the_code():
     with pytest.raises(InputError, match="from 0 to 3; got 4"):
         simulate(UNCODED, 1, 1, delay="fixed:workers=4,delay=1")

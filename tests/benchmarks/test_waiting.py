@@ -28,6 +28,7 @@ def case(seed):
         "emulation": Emulation("lognormal:median=0.1,sigma=1", own, None, shared),
         "seed": seed,
         "lasting": seed >= 16,
+        "overhead": 0.07 * (seed % 3),
     }
     return code, length, settings
 
