@@ -71,10 +71,10 @@ def run_calm(
         pools = [stack.enter_context(Pool(e.code, data, function, share=on)) for e in entries]
         for block in range(1 + _BLOCKS):
             for pool, kept in zip(pools, records, strict=True):
-                for _ in range(setting.rounds // _BLOCKS):
-                    result = pool.run()
-                    kept += [pool.records[-1]] * bool(block)
-                _check(result.value, expected, setting.name)
+                results = [pool.run() for _ in range(setting.rounds // _BLOCKS)]
+                kept += pool.records[-len(results) :] * bool(block)
+                for result in results:
+                    _check(result.value, expected, setting.name)
                 on.run()
     return records
 

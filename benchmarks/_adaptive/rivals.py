@@ -1,8 +1,7 @@
 """Every other scheme within a setting's storage, and how each does in the simulator."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from linsep.runtime._simulation.timing import Simulator
 
 HOP = 0.0003
 TIMEOUT = 60.0
-_FIRST_ROUNDS = 100
 _QUANTILES = 0.75, 0.5, 0.25
 _MULTIPLIERS = 1.5, 1.25, 1.0
 
@@ -59,19 +57,9 @@ def simulate(setting: Setting, entry: Entry, seed: int) -> list[Record | None]:
 
 
 def ranked(setting: Setting, seed: int) -> list[tuple[float, Entry]]:
-    """Return rivals with their simulated mean rounds, the best first.
-
-    In a long run, only uncoded and the best of each kind in the first rounds go all the way.
-    """
-
-    def means(setting: Setting, entries: Iterable[Entry]) -> list[tuple[float, Entry]]:
-        timed = [(mean_seconds(simulate(setting, entry, seed)), entry) for entry in entries]
-        return sorted(timed, key=lambda each: each[0])
-
-    first = means(replace(setting, rounds=min(setting.rounds, _FIRST_ROUNDS)), rivals(setting))
-    if setting.rounds <= _FIRST_ROUNDS:
-        return first
-    return means(setting, {entry.name.split()[0]: entry for _, entry in first[::-1]}.values())
+    """Return rivals with their simulated mean rounds, the best first."""
+    timed = [(mean_seconds(simulate(setting, entry, seed)), entry) for entry in rivals(setting)]
+    return sorted(timed, key=lambda each: each[0])
 
 
 def mean_seconds(records: Sequence[Record | None]) -> float:

@@ -10,8 +10,10 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from linsep.runtime._transport import Delivery, frames
@@ -43,10 +45,11 @@ class RayTransport:
         self._returned: deque[tuple[_Callee, Future[Any]]] = deque()
         self._from_caller: deque[Any] = deque()
         self._for_caller = Backlog()
-        self._waiting: deque[Future[list[Any]]] = deque()
+        self._waiting: deque[SimpleQueue[list[Any]]] = deque()
         self._lock = threading.Lock()
-        self._arrived = threading.Event()
-        self.wake: Callable[[], None] = self._arrived.set
+        # These queues are compiled, where an Event or a Future would run Python at each wake-up.
+        self._wakes: SimpleQueue[None] = SimpleQueue()
+        self.wake: Callable[[], None] = partial(self._wakes.put, None)
 
     def connect(self, peer: int, actor: Any) -> None:
         """Reach `peer` through an actor whose `exchange` calls that of its own transport."""
@@ -55,15 +58,15 @@ class RayTransport:
 
     def exchange(self, batch: bytes | list[Any]) -> bytes | list[Any]:
         """Take the caller's messages, and wait until there are some for it."""
-        answer: Future[list[Any]] = Future()
+        answer: SimpleQueue[list[Any]] = SimpleQueue()
         if batch:
             self._from_caller.extend(_items(batch))
             self.wake()
         with self._lock:
             self._waiting.append(answer)
             if self._for_caller.items or len(self._waiting) > _MOST_WAITING:
-                self._waiting.popleft().set_result(self._for_caller.take())
-        return _batch(answer.result())
+                self._waiting.popleft().put(self._for_caller.take())
+        return _batch(answer.get())
 
     def send(self, peer: int, message: Any) -> None:
         self.send_packed(peer, frames.pack(message) or message)
@@ -74,15 +77,17 @@ class RayTransport:
             with self._lock:
                 self._for_caller.add(item)
                 if self._waiting:
-                    self._waiting.popleft().set_result(self._for_caller.take())
+                    self._waiting.popleft().put(self._for_caller.take())
         elif callee := self._callees.get(peer):
             callee.backlog.add(item)
             self._call(callee)
 
     def receive(self, timeout: float) -> list[Delivery]:
         timeout = self.listen(timeout)
-        self._arrived.wait(timeout)
-        self._arrived.clear()
+        with suppress(Empty):
+            self._wakes.get(timeout=timeout)
+            while not self._wakes.empty():
+                self._wakes.get_nowait()
         return self.collect()
 
     def listen(self, timeout: float) -> float:
