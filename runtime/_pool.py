@@ -263,11 +263,11 @@ class Pool:
         There is a row for each `round` and `worker`. `seconds` is its time until it replied,
         without what earlier rounds left it to do, and `at_least` is 1 if it never did. In those
         seconds it finished `datasets` of the `job_datasets`, which took `computing` together and
-        `longest` at most.
+        `longest` at most. `overhead` is what a round usually took besides the wait for replies.
         """
         from linsep.runtime._diagnosis.saving import save_trace
 
-        save_trace(path, self._history.turns(), self.code.datasets)
+        save_trace(path, self._history.turns(), self.code.datasets, self.records)
 
     def close(self) -> None:
         """End the workers, the master and any Ray that was started, unless a pool shares them."""

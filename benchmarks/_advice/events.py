@@ -34,6 +34,7 @@ _MOST_SPARES = 2
 _STEPS_IN_ALL = 30_000
 _STEPS_UNDER_FAULTS = 100_000
 _FEWEST_ROUNDS = 20
+_WARM_UP = 5
 _ROUNDS_FOR_TUNING = 0.1
 """The share of its rounds on which each rule for backups is tried."""
 
@@ -79,7 +80,7 @@ def play(scenario: Scenario, pace: Pace, options: Sequence[Option], seed: int) -
     shared = scenario.emulation.master_rate
 
     def times(entrant: Contender, rounds: int) -> Times:
-        return Simulator(
+        simulator = Simulator(
             entrant.code,
             length,
             delay=delay + only_faults(scenario.delay),
@@ -87,7 +88,11 @@ def play(scenario: Scenario, pace: Pace, options: Sequence[Option], seed: int) -
             backups=entrant.backups,
             seed=seed,
             lasting=scenario.lasting,
-        ).times(range(rounds))
+            overhead=scenario.overhead,
+        )
+        if entrant.code.scheme == "adaptive":  # It learns, and a job's first rounds hardly count.
+            simulator.times(range(max(0, rounds - _WARM_UP), rounds))
+        return simulator.times(range(rounds))
 
     def with_best_rule(entrant: Contender, first: Backups) -> Contender:
         trial = max(min(rounds, _FEWEST_ROUNDS), int(rounds * _ROUNDS_FOR_TUNING))

@@ -45,13 +45,14 @@ def _times(
     fetched = np.array(sizes) >= INLINE_BYTES
     if scenario.lasting:
         together = Load(*map(np.array, zip(*loads, strict=True)))
-        played = back_to_back(pace, together, Teams(team, np.array(needed), fetched), shared)
-        yield from np.array([each.seconds for each in played]).T
+        teams = Teams(team, np.array(needed), fetched)
+        played = back_to_back(pace, together, teams, shared, scenario.overhead)
+        yield from scenario.overhead + np.array([each.seconds for each in played]).T
         return
     step = -(-_CACHED_NUMBERS // workers)
     parts = [pace.rows(start, start + step) for start in range(0, rounds, step)]
     for load, count, large in zip(loads, needed, fetched, strict=True):
-        yield np.concatenate(
+        yield scenario.overhead + np.concatenate(
             [
                 threshold_times(part, load, count, shared)
                 if team == workers

@@ -24,6 +24,8 @@ class Recording:
     lasting: bool = False
     faults: str | None = None
     """A model of the stalls, throttles and kills that it met. `pace` leaves them out."""
+    overhead: float = 0.0
+    """What a round took besides the wait for replies: decoding, and the caller's messages."""
 
     @property
     def rounds(self) -> int:
@@ -56,7 +58,9 @@ def from_trace(path: Path, meaning: str | None = None) -> Recording:
     if trace.job_datasets and meaning is None:
         notes.append("The pool's measured times were split into delays and time per dataset.")
         pace = Pace(*trace.split(), nothing)
-        return Recording(pace, tuple(notes), trace.job_datasets, lasting=True)
+        return Recording(
+            pace, tuple(notes), trace.job_datasets, lasting=True, overhead=trace.overhead
+        )
     if of_a_run:
         if not seconds.any():
             raise InputError(

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from linsep.benchmarks._advice.recordings import Recording
-from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, RunFolder
+from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, RoundRow, RunFolder
 from linsep.benchmarks._report.text import printable, settings
 from linsep.benchmarks._waiting import Pace
 from linsep.coding._errors import InputError
 from linsep.runtime._injection.stragglers import Times
 
 _CELLS_NAMED = 8
-_REACTING = ("adaptive", "partial")
 
 
 def from_run(path: Path, cell: int | None = None) -> Recording:
@@ -26,7 +25,8 @@ def from_run(path: Path, cell: int | None = None) -> Recording:
     own = (row for row in folder.attempts() if row.cell == cell and row.worker == row.task)
     struck = _struck(folder, cell)
     # A scheme that decides round by round gives a worker no one task to take apart.
-    reacting = {scheme.label for scheme in info.schemes if scheme.scheme in _REACTING}
+    finished = [row for row in folder.rounds() if row.cell == cell and row.status == "ok"]
+    reacting = {row.scheme for row in finished if row.reacted}
     rounds = _fullest((row for row in own if row.scheme not in reacting), info, struck)
     if not rounds:
         raise InputError(
@@ -37,7 +37,7 @@ def from_run(path: Path, cell: int | None = None) -> Recording:
 
     notes = ["The run's measured time for the real network counts as a fixed delay."]
     if info.simulated:
-        notes = ["The run was simulated, so its times have no overhead in them."]
+        notes = ["The run was simulated, so its times have no overhead but the one that was set."]
     if unheard:
         notes.append(
             f"{unheard:,} of the run's attempts were never waited for, so their real slowness may "
@@ -47,7 +47,18 @@ def from_run(path: Path, cell: int | None = None) -> Recording:
         notes.append(f"Only {len(rounds):,} of the run's {info.rounds:,} rounds finished.")
     master_rate = info.emulation.get("master_rate")
     sizes = info.datasets, info.demands, info.message_bytes
-    return Recording(pace, tuple(notes), *sizes, master_rate, info.lasting, info.faults)
+    overhead = _overhead(folder, finished)
+    return Recording(pace, tuple(notes), *sizes, master_rate, info.lasting, info.faults, overhead)
+
+
+def _overhead(folder: RunFolder, rounds: list[RoundRow]) -> float:
+    """Return what these rounds usually took besides the wait for their last reply."""
+    seconds = {row[:3]: row.seconds for row in rounds}
+    rest = dict(seconds)
+    for row in folder.attempts(seconds):
+        if row.state == "used" and row.replied is not None:
+            rest[row[:3]] = min(rest[row[:3]], seconds[row[:3]] - row.replied)
+    return max(0.0, float(np.median(list(rest.values()) or [0.0])))
 
 
 def _struck(folder: RunFolder, cell: int) -> set[tuple[object, ...]]:

@@ -54,6 +54,11 @@ class Scenario:
         return (self.message_bytes or 0) / self.emulation.master_rate
 
     @property
+    def overhead(self) -> float:
+        """Seconds that every choice's round takes after its last reply."""
+        return self.recording.overhead if self.recording else 0.0
+
+    @property
     def tail(self) -> float:
         """The power of the heaviest tail among the models."""
         return min(model._tail for model in self._models)

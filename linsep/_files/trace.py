@@ -42,6 +42,8 @@ class Trace(NamedTuple):
     """The seconds of the longest of them."""
     job_datasets: int
     """How many datasets the job had."""
+    overhead: float
+    """What a round usually took besides the wait for replies."""
 
     def split(self) -> tuple[Times, Times]:
         """Return each turn's delay and seconds per dataset. More datasets multiply only the second.
@@ -86,17 +88,23 @@ def read_whole_trace(path: PathLike) -> Trace:
             for name in _MEASURES
         )
         seconds = _amounts(table, "seconds", finite=False)[rows]
-        return Trace(seconds, at_least[rows], datasets, computing, longest, int(job_datasets.max()))
+        has_overhead = measured and "overhead" in names
+        overhead = _amounts(table, "overhead", finite=True) if has_overhead else np.zeros(1)
+        whole_job = int(job_datasets.max()), float(np.median(overhead))
+        return Trace(seconds, at_least[rows], datasets, computing, longest, *whole_job)
 
 
 def write_trace(
-    path: PathLike, rows: Iterable[tuple[int, int, float, bool, int, float, float, int]]
+    path: PathLike,
+    rows: Iterable[tuple[int, int, float, bool, int, float, float, int]],
+    overhead: float = 0.0,
 ) -> None:
-    """Write rows of round, worker and the fields of `Trace` as CSV."""
+    """Write rows of round, worker and the other fields of `Trace` as CSV."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_COLUMNS, "at_least", *_MEASURES])
-    writer.writerows([f"{x:.6f}" if isinstance(x, float) else int(x) for x in row] for row in rows)
+    writer.writerow([*_COLUMNS, "at_least", *_MEASURES, "overhead"])
+    for row in rows:
+        writer.writerow([f"{x:.6f}" if isinstance(x, float) else int(x) for x in (*row, overhead)])
     with write_atomically(path) as file:
         file.write(text.getvalue().encode())
 

@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from os import PathLike
+from statistics import median
 
 from linsep._files.trace import write_trace
 from linsep.coding._errors import InputError
 from linsep.runtime._diagnosis.history import Turn
+from linsep.runtime._records import Record
 
 
-def save_trace(path: str | PathLike[str], rounds: Sequence[Sequence[Turn]], datasets: int) -> None:
+def save_trace(
+    path: str | PathLike[str],
+    rounds: Sequence[Sequence[Turn]],
+    datasets: int,
+    records: Sequence[Record],
+) -> None:
     if not isinstance(path, str | PathLike):
         raise InputError(f"path must name a file; got {path!r}")
     if not rounds:
@@ -31,4 +38,5 @@ def save_trace(path: str | PathLike[str], rounds: Sequence[Sequence[Turn]], data
         for number, turns in zip(numbers, rounds, strict=True)
         for turn in turns
     )
-    write_trace(path, rows)
+    overheads = [max(0.0, record.seconds - record.waiting) for record in records]
+    write_trace(path, rows, median(overheads or [0.0]))

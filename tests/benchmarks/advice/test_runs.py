@@ -13,7 +13,7 @@ from linsep._files.trace import write_trace
 from linsep.benchmarks._advice.recordings import from_trace
 from linsep.benchmarks._advice.runs import from_run
 from linsep.benchmarks._experiment import folder, runner, tables
-from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, Manifest, SpanRow
+from linsep.benchmarks._experiment.folder import AttemptRow, CellInfo, Manifest, RoundRow, SpanRow
 
 NOTHING = {name: kind() for name, kind in AttemptRow.__annotations__.items() if callable(kind)}
 
@@ -63,6 +63,27 @@ def test_each_round_comes_from_the_scheme_that_heard_most(tmp_path):
     assert recording.pace.delay.tolist() == [[3, 7], [8, 8], [math.inf, 1]]
     assert recording.pace.per_message.tolist() == [[0, 0], [2, 2], [2, 2]]
     assert recording.notes[1].startswith("1 of the run's attempts were never waited for")
+
+
+def test_the_rounds_give_the_overhead_and_tell_which_scheme_reacts_whatever_its_name(tmp_path):
+    times = {"mine": [1, 2], "uncoded": [3, 4]}
+    write_run(tmp_path, [attempt(s, 0, n, replied=times[s][n]) for s in times for n in (0, 1)])
+    rounds = [
+        RoundRow(0, "mine", 0, "ok", 2.5, finish="helped"),
+        RoundRow(0, "uncoded", 0, "ok", 4.5, finish="fixed"),
+    ]
+    (tmp_path / folder.ROUNDS).write_bytes(tables.lines([RoundRow._fields, *rounds]))
+    recording = from_run(tmp_path)
+    assert (recording.pace.delay.tolist(), recording.overhead) == ([[3, 4]], 0.5)
+
+
+def test_every_choice_pays_the_overhead_of_a_pools_trace(tmp_path, capsys):
+    rows = [(r, n, 1.0, False, 1, 1.0, 1.0, 2) for r in range(4) for n in range(2)]
+    write_trace(tmp_path / "times.csv", rows, overhead=0.25)
+    assert run(["advise", "--trace", str(tmp_path / "times.csv"), "--json"]) == 0
+    means = {(c["scheme"], c["m"]): c["mean"] for c in json.loads(capsys.readouterr().out)}
+    found = [means[scheme, 1] for scheme in ("uncoded", "backup", "adaptive", "aligned")]
+    assert found == pytest.approx([1.25, 1.25, 1.25, 2.25])
 
 
 def test_a_sweep_needs_its_cell_named(tmp_path):
@@ -133,7 +154,7 @@ def test_a_real_run_gives_advice_and_replays_as_a_trace(host, tmp_path, monkeypa
     np.testing.assert_array_equal([replay.draw(n, 4) for n in range(4)], delays)
     np.testing.assert_array_equal(from_trace(out).pace.delay, delays)
 
-    pace = from_run(out).pace
+    pace = (recording := from_run(out)).pace
     assert (pace.delay >= delays).all()
     assert (pace.per_dataset > 0.002).all()
     np.testing.assert_allclose(pace.per_message, sends)
@@ -142,4 +163,5 @@ def test_a_real_run_gives_advice_and_replays_as_a_trace(host, tmp_path, monkeypa
     assert run(["advise", "--run", str(out), "--json"]) == 0
     uncoded = next(choice for choice in json.loads(capsys.readouterr().out) if not choice["coded"])
     assert uncoded["rounds"] == 4
-    assert uncoded["mean"] == pytest.approx(sum(pace).max(axis=1).mean())
+    assert uncoded["mean"] == pytest.approx(sum(pace).max(axis=1).mean() + recording.overhead)
+    assert recording.overhead > 0

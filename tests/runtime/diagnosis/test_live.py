@@ -34,6 +34,8 @@ def test_a_slow_worker_is_told_from_a_heavy_dataset(host, tmp_path, scheme):
     pool.save_trace(tmp_path / "times.csv")
     rows = list(csv.DictReader((tmp_path / "times.csv").open()))
     assert len(rows) == 25 * 6
+    rest = [record.seconds - record.waiting for record in pool.records]
+    assert float(rows[0]["overhead"]) == pytest.approx(np.median(rest), abs=1e-6)
     if scheme == "auto":
         late = {(record.round, worker) for record in pool.records for worker in record.late}
         marked = {(int(row["round"]), int(row["worker"])) for row in rows if row["at_least"] == "1"}
