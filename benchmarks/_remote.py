@@ -27,6 +27,10 @@ def window(dataset: tuple[NDArray[Any], int], x: int) -> NDArray[Any]:
     return symbols[..., offset : offset + length]
 
 
+def ones(kind: type[np.generic], length: int, x: object) -> NDArray[Any]:
+    return np.ones(length, kind)
+
+
 def entry(index: int, x: NDArray[Any]) -> Any:
     """Return one entry of each of the column vectors in `x`."""
     return x[index]

@@ -30,6 +30,8 @@ from linsep.runtime._driver.arguments import duration
 from linsep.runtime._injection.emulation import Emulation
 from linsep.runtime._injection.stragglers import Model, Times
 from linsep.runtime._master.backups import Backups
+from linsep.runtime._simulation.timing import RESTART
+from linsep.runtime._units import seconds
 
 MOST_TOTAL_ROUNDS = 1_000_000
 MOST_TOTAL_ATTEMPTS = 20_000_000
@@ -72,28 +74,31 @@ class Cell:
         """Return where in the schedule of faults a block begins, which is so for every scheme."""
         return block * _SECONDS_BETWEEN_BLOCKS
 
-    def simulator(self, entrant: Contender, seed: int | None = None) -> Simulator:
+    def simulator(self, entrant: Contender, seed: int, overhead: float | None) -> Simulator:
         return Simulator(
             entrant.code,
             self.info.message_length,
             delay=self.delay,
             emulation=self.emulation,
             backups=entrant.backups,
-            seed=self.info.seed if seed is None else seed,
+            seed=seed,
             timeout=self.timeout,
             lasting=self.info.lasting,
+            overhead=overhead or 0.0,
+            restart=RESTART if self.info.restart is None else self.info.restart,
         )
 
-    def warm_simulator(self, entrant: Contender) -> Simulator:
+    def warm_simulator(self, label: str) -> Simulator:
         """Return one that has had a live run's warm-up, in which a scheme may learn."""
-        simulator = self.simulator(entrant)
+        overhead = next(each.overhead for each in self.info.schemes if each.label == label)
+        simulator = self.simulator(self.contenders[label], self.info.seed, overhead)
         for number in range(self.settings.warmup):
             simulator.times(range(number, number + 1))
         return simulator
 
-    def simulate(self, entrant: Contender, rounds: int | None = None) -> Times:
-        """Return the times of the first rounds, or of all, with no overhead; inf if one fails."""
-        simulator, rounds = self.warm_simulator(entrant), rounds or self.info.rounds
+    def simulate(self, label: str, rounds: int | None = None) -> Times:
+        """Return the times of the first rounds, or of all; inf if one fails."""
+        simulator, rounds = self.warm_simulator(label), rounds or self.info.rounds
         blocks = self.info.turns() if self.info.blocks else [range(self.info.rounds)]
         parts = [
             simulator.times(range(block.start, min(block.stop, rounds)), self.fault_clock(number))
@@ -179,12 +184,17 @@ def _cell(references: References, point: Table, settings: CellSettings, simulate
         simulated=simulated,
         lasting=settings.lasting,
         faults=faults,
+        restart=_time(settings.restart, "restart"),
         blocks=min(settings.blocks, settings.rounds) if settings.lasting or faults else None,
     )
     build = functools.partial(job.build, datasets, field, settings.seed, references.base)
     _schemes(settings)
     timeout = duration(math.inf if settings.timeout == "inf" else settings.timeout, "timeout")
     return Cell(info, settings, delay, emulation, timeout, build, {})
+
+
+def _time(value: object, key: str) -> float | None:
+    return None if value is None else seconds(value, key)
 
 
 def _backups(copies: float, **rule: float) -> Backups:
@@ -269,6 +279,7 @@ def _enter(
     if entry.scheme == "repetition" and entry.responders is None:
         responders = repetition_responders(settings.workers, responders, m)
     info = SchemeInfo(label=entry.label, scheme=entry.scheme, responders=responders, m=m)
+    info.overhead = _time(settings.overhead, "overhead")
     cell.info.schemes.append(info)
     sizes = {"workers": settings.workers, "responders": responders, "m": m, "seed": settings.seed}
     try:
@@ -282,11 +293,12 @@ def _enter(
         return error
     if backups:
         # Another seed, so that the rule is not fitted to the very delays that it will meet.
+        other = functools.partial(cell.simulator, seed=settings.seed + 1, overhead=info.overhead)
         fewest, most = (attempts // code.workers for attempts in _TUNING_ATTEMPTS)
         trials = range(min(max(settings.rounds, fewest), most) * (code.workers <= _MOST_TUNED))
         backups = tuned(
             backups,
-            lambda rule: cell.simulator(Contender(code, rule), settings.seed + 1).times(trials),
+            lambda rule: other(Contender(code, rule)).times(trials),
             entry.quantile,
             entry.multiplier,
         )

@@ -48,7 +48,7 @@ class RoundRow(NamedTuple):
     seconds: float
     """Measured by the caller, injected waits included."""
     simulated: float | None = None
-    """What the simulator gives under the same draws, with no overhead."""
+    """What the simulator gives under the same draws, with the scheme's `overhead` in `run.json`."""
     injected: float | None = None
     """The waits that were injected into the reply that completed the round."""
     decoding: float | None = None
@@ -153,6 +153,8 @@ class SchemeInfo(BaseModel):
     backups: dict[str, float] | None = None
     fingerprint: int | None = None
     """Of a code from the user's own function, which tells when that has changed."""
+    overhead: float | None = None
+    """What the simulator adds to each round, as set or as calibrated. None counts as 0."""
 
     @property
     def own(self) -> bool:
@@ -182,6 +184,8 @@ class CellInfo(BaseModel):
     """The terms of `stragglers` that were done to the processes, on the wall clock."""
     blocks: int | None = None
     """In how many blocks a scheme's rounds ran. None if schemes took turns round by round."""
+    restart: float | None = None
+    """The simulator's time to replace a worker, as set or as calibrated. None for its default."""
     message_length: int = 0
     message_bytes: int = 0
     fingerprint: list[float] = []

@@ -13,12 +13,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linsep.benchmarks._experiment import rows
+from linsep.benchmarks._experiment.calibration import calibrate
 from linsep.benchmarks._experiment.cells import Cell
 from linsep.benchmarks._experiment.check import Checker, drift
 from linsep.benchmarks._experiment.folder import RoundRow, RunFolder
@@ -81,16 +83,20 @@ class _CellRun:
         self._trains = workload.loss(workload.start) is not None
         self._exact = {scheme.label: scheme.exact for scheme in cell.info.schemes}
         self._settles = True
-        contenders = cell.contenders
-        self._simulated = {label: cell.simulate(each) for label, each in contenders.items()}
         injected = {"delay": cell.delay, "emulation": cell.emulation, "lasting": cell.info.lasting}
         self._pools = {
             label: stack.enter_context(self._pool(label, backups=backups, **injected))
-            for label, (_, backups) in contenders.items()
+            for label, (_, backups) in cell.contenders.items()
         }
         # A full collection of all that this process has imported would pass for a slow round.
         gc.freeze()
         stack.callback(gc.unfreeze)
+        # A cell that is resumed keeps the meaning of its simulated times.
+        if writer.manifest.format_version > 1 and all(key[0] != index for key in writer.done):
+            calibrate(cell, partial(Pool, share=host))
+            self._settle()
+            writer.save()
+        self._simulated = {label: cell.simulate(label) for label in cell.codes}
 
     def measure(self, advance: Callable[[int], None]) -> None:
         info, writer, labels = self._cell.info, self._writer, list(self._pools)

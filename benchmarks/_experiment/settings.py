@@ -122,6 +122,8 @@ class CellSettings(_Table):
     stragglers: Quantity = "none"
     lasting: bool = False
     blocks: Annotated[Count, Field(le=MOST_BLOCKS)] = 5
+    overhead: Quantity | None = None
+    restart: Quantity | None = None
     schemes: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=MOST_SCHEMES)]
     workload: dict[str, Any] = {}
     emulation: dict[str, Any] = {}

@@ -46,8 +46,8 @@ def simulate_cells(
 
 def turns(index: int, cell: Cell) -> Iterator[Turn]:
     """Yield the turns of cell number `index`, one scheme's after another's."""
-    for label, entrant in cell.contenders.items():
-        simulator = cell.warm_simulator(entrant)
+    for label in cell.codes:
+        simulator = cell.warm_simulator(label)
         for block, numbers in enumerate(cell.info.turns()):
             turn, began = Turn([], {}), 0.0
             played = simulator.records(numbers, cell.fault_clock(block))

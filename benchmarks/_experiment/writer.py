@@ -182,7 +182,7 @@ def _whole_turns(run: RunFolder) -> list[RoundRow]:
 
 
 def _keep_choices(stored: Manifest, manifest: Manifest) -> None:
-    """Go on in the folder's own format, and with the rules that were tuned when it began."""
+    """Go on in the folder's own format, and with what was tuned and calibrated for it."""
     manifest.format_version = stored.format_version
     if stored.format_version == 1:
         for key, default in _ADDED_IN_VERSION_2.items():
@@ -190,7 +190,9 @@ def _keep_choices(stored: Manifest, manifest: Manifest) -> None:
                 del manifest.settings[key]
         manifest.settings["format_version"] = 1
     for old, new in zip(stored.cells, manifest.cells, strict=False):
+        new.restart = old.restart
         for before, now in zip(old.schemes, new.schemes, strict=False):
+            now.overhead = before.overhead
             if before.backups and now.backups:
                 now.backups = before.backups
 

@@ -72,7 +72,8 @@ def cautions(manifest: Manifest, cells: Sequence[CellSummary], rounds: Rounds) -
     if manifest.simulated:
         yield (
             "Every time here comes from the simulator. It leaves out real computing, encoding, "
-            "decoding and the network, and checks no values. Run without --simulate to measure."
+            "decoding and the network, but for an overhead that you set, and checks no values. "
+            "Run without --simulate to measure."
         )
     elif any(each.load > int(each.machine["cpus"]) for each in manifest.sessions):
         yield "The machine was busy when the run began. Measure again on a quiet one."

@@ -142,6 +142,16 @@ def conditions(cell: CellInfo) -> str:
     return " ".join(parts)
 
 
+def assumptions(cell: CellInfo) -> str:
+    """Say what the simulator took for the runtime's own times."""
+    known = sorted(filter(None, (scheme.overhead for scheme in cell.schemes)))
+    span = " to ".join(dict.fromkeys(map(duration, known[:1] + known[-1:])))
+    parts = [f"an overhead of {span} a round" if known else "no overhead"]
+    if cell.restart is not None:
+        parts.append(f"{duration(cell.restart)} to replace a worker")
+    return " and ".join(parts)
+
+
 def rival_kind(cells: Sequence[CellSummary]) -> str:
     return "simpler" if all(_is_code(cell) for cell in cells if cell.rival) else "other"
 

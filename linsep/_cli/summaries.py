@@ -37,8 +37,8 @@ def forecast(cell: "Cell") -> dict[str, Any]:
     described = cell.info.model_dump(mode="json", exclude={"fingerprint", "drift", "finished"})
     rounds = min(cell.info.rounds, _ROUNDS_SIMULATED)
     for scheme in described["schemes"]:
-        entrant = cell.contenders.get(scheme["label"])
-        times = cell.simulate(entrant, rounds).tolist() if entrant else []
+        label = scheme["label"]
+        times = cell.simulate(label, rounds).tolist() if label in cell.codes else []
         finished = list(filter(math.isfinite, times))
         scheme["simulated_mean"] = fmean(finished) if finished else None
         scheme["simulated_rounds"] = len(times)

@@ -50,6 +50,7 @@ def fragile(x):
         raise OSError("=no \\x1b[2Jluck\\udcff\\nsecond line")
     return loss(x)
 """
+SLEEPING = "def sleeping(k, x): return time.sleep(0.1) or gradient(k, x)"
 FORMAT_1 = Path(__file__).parents[1] / "benchmarks" / "format_1"
 LOSSES = [2 / 4 ** (n + 1) for n in range(5)]
 
@@ -136,10 +137,11 @@ def test_a_block_runs_back_to_back_and_is_checked_afterwards(bench, monkeypatch)
 
     noting(linsep.Pool, "run")
     noting(runner.Checker, "compare")
-    bench("blocks=2", "warmup=0", "stragglers=fixed:workers=0,delay=100ms", flags=["--lasting"])
+    slow = "stragglers=fixed:workers=0,delay=100ms"
+    bench("blocks=2", "warmup=0", "overhead=0", slow, flags=["--lasting"])
     # After a block, one more run waits until all workers are free.
     first, second = [0, 1, "run", *["compare"] * 2], [2, 3, 4, "run", *["compare"] * 3]
-    assert events == 2 * first + 2 * second
+    assert events == ["run"] + 2 * first + 2 * second
     order = [(row["scheme"][0], row["block"]) for row in table("rounds.csv")]
     assert order == [("u", "0")] * 2 + [("a", "0")] * 2 + [("a", "1")] * 3 + [("u", "1")] * 3
     assert_each_round_ran_once()
@@ -178,6 +180,29 @@ def test_an_unfinished_run_of_format_1_resumes_in_that_format(bench):
     resumed = json.loads(Path("out/run.json").read_bytes())
     assert (resumed["format_version"], resumed["settings"]) == (1, manifest["settings"])
     assert not Path("out/spans.csv").exists()
+    assert not any(each["overhead"] for cell in resumed["cells"] for each in cell["schemes"])
+
+
+def test_the_overhead_is_calibrated_once_and_never_on_the_measured_rounds(bench, monkeypatch):
+    Path("lab_job.py").write_text(f"{JOB}\nimport time\n{SLEEPING}")
+    keys = "stragglers=10ms", "workload.function=lab_job.py:sleeping", "schemes=uncoded"
+    monkeypatch.setenv("SIGNAL", str(int(signal.SIGINT)))
+    bench(*keys, status=130)
+    overhead = json.loads(Path("out/run.json").read_bytes())["cells"][0]["schemes"][0]["overhead"]
+    assert 0 < overhead < min(float(row["seconds"]) for row in table("rounds.csv")) - 0.1
+
+    bench(*keys)
+    simulated = [float(row["simulated"]) for row in table("rounds.csv")]
+    assert simulated == pytest.approx([0.01 + overhead] * 5)
+    assert "That was calibrated beforehand" in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_time_to_replace_a_worker_is_calibrated_where_workers_are_killed(bench, host):
+    before = host.status()[0].restarts
+    bench("stragglers=kill:every=1000h", "overhead=0")
+    assert host.status()[0].restarts == before + 3
+    assert summary()["cells"][0]["restart"] > 0
 
 
 def test_coded_training_gives_the_uncoded_model_and_ignoring_does_not(bench):

@@ -239,6 +239,18 @@ def test_python_gives_the_rows_of_the_command_with_or_without_a_folder(bench):
     assert own == column("rounds.csv", "Pairs", "seconds")
 
 
+def test_the_overhead_and_the_time_to_replace_a_worker_are_settings():
+    kills = "kill:every=100s"
+    first, second, *_ = linsep.stragglers(kills).faults(1).between(0, 1e4)
+    assert second.start > 2 * first.start + 3
+    keys = {"workers": 1, "rounds": 1, "warmup": 0, "schemes": "uncoded", "stragglers": kills}
+    work = {"compute": first.start + 0.5}
+    (row,) = linsep.simulate(**keys, emulation=work, overhead="250ms", restart="2s")
+    assert row["seconds"] == pytest.approx(first.start + 2 + work["compute"] + 0.25)
+    with pytest.raises(linsep.InputError, match="overhead must be a finite time"):
+        linsep.simulate(**keys, overhead=-1)
+
+
 def test_python_takes_codes_and_functions_and_its_rows_load_into_pandas():
     def pairs(demand, workers):
         return linsep.plan(demand, workers, workers - 1)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 @click.option(
     "--simulate",
     is_flag=True,
-    help="Take every time from the simulator: no Ray, no overhead, and no values to check.",
+    help="Take every time from the simulator: no Ray, and no values to check.",
 )
 @options.address
 @click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")

@@ -19,7 +19,7 @@ def cells(name, *overrides):
 
 
 def means(cell):
-    return {label: cell.simulate(one).mean() for label, one in cell.contenders.items()}
+    return {label: cell.simulate(label).mean() for label in cell.codes}
 
 
 def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
