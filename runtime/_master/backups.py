@@ -1,14 +1,14 @@
 """Speculative copies of late work: the rule, and the policy that follows it."""
 
 import math
-import statistics
+from bisect import insort
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from linsep.coding._errors import InputError
 from linsep.runtime._master.fixed import FixedPolicy
 from linsep.runtime._master.policy import Decode, GiveUp, Wait
-from linsep.runtime._messages import Answer, Task
+from linsep.runtime._messages import Answer, Failed, Task
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
@@ -45,18 +45,36 @@ class BackupPolicy(FixedPolicy):
         super().__init__(code)
         self._rule = rule
         self._holders = [rule.holders(task, code.workers) for task in range(code.workers)]
+        self._spares: list[list[int]] = [[] for _ in range(code.workers)]
+        """For each worker, the other workers' tasks that it can run."""
+        for task, holders in enumerate(self._holders):
+            for worker in holders:
+                self._spares[worker].append(task)
 
     def begin(self, ticket: int, now: float) -> dict[int, tuple[Task, ...]]:
         self._begun = now
-        self._times: dict[int, float] = {}
-        self._idle: list[int] = []
+        self._times: list[float] = []
+        """Of the tasks that are done, shortest first."""
+        self._lost_tasks = 0
+        """How many have failed on their own workers."""
+        self._freed: list[int] = []
+        """Workers that have replied since copies were last handed out. Those before them that
+        are still idle hold no task that lacks a copy, and so never will."""
+        self._uncopied = set(range(self.code.workers))
+        """The missing tasks that have no copy."""
         self._copies: dict[int, int] = {}
         return super().begin(ticket, now)
 
     def replied(self, worker: int, answer: Answer, now: float) -> None:
+        if answer.task not in self._done:
+            insort(self._times, now - self._begun)
+            self._uncopied.discard(answer.task)
+        self._freed.append(worker)
         super().replied(worker, answer, now)
-        self._idle.append(worker)
-        self._times.setdefault(answer.task, now - self._begun)
+
+    def failed(self, worker: int, failed: Failed, now: float) -> None:
+        self._lost_tasks += worker == failed.task
+        super().failed(worker, failed, now)
 
     def decide(self, now: float) -> Wait | Decode | GiveUp:
         decision = super().decide(now)
@@ -65,25 +83,25 @@ class BackupPolicy(FixedPolicy):
         if now < (due := self._due()):
             return Wait(min(due, decision.until), decision.assign)
         assign = dict(decision.assign or {})
-        for task in self._missing():
-            if task not in self._copies and (
-                idle := [worker for worker in self._idle if worker in self._holders[task]]
-            ):
-                worker = self._copies[task] = idle[0]
-                self._idle.remove(worker)
+        idle, self._freed = {worker: place for place, worker in enumerate(self._freed)}, []
+        held = (task for worker in idle for task in self._spares[worker])
+        for task in sorted(self._uncopied.intersection(held)):
+            if holders := idle.keys() & self._holders[task]:
+                worker = self._copies[task] = min(holders, key=idle.__getitem__)
+                del idle[worker]
+                self._uncopied.remove(task)
                 assign[worker] = self._assigned[worker] = (self._tasks[task],)
         return Wait(decision.until, assign)
 
     def _due(self) -> float:
-        failed = sum(worker == task for worker, task in self._failed)
-        if self._times and len(self._times) + failed >= int(
-            self._rule.quantile * self.code.workers
-        ):
-            return self._begun + self._rule.multiplier * statistics.median(self._times.values())
-        return math.inf
+        times, enough = self._times, int(self._rule.quantile * self.code.workers)
+        if not times or len(times) + self._lost_tasks < enough:
+            return math.inf
+        median = (times[(len(times) - 1) // 2] + times[len(times) // 2]) / 2
+        return self._begun + self._rule.multiplier * median
 
     def _may_run(self, worker: int) -> list[int]:
-        return [worker, *(task for task, holders in enumerate(self._holders) if worker in holders)]
+        return [worker, *self._spares[worker]]
 
     def _can_finish(self, task: int) -> bool:
         if super()._can_finish(task):
