@@ -4,10 +4,9 @@ A row is a NamedTuple and takes exactly one line, so a killed writer can tear on
 """
 
 import csv
-import io
 import operator
 from collections.abc import Callable, Container, Iterable, Iterator
-from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_type_hints
 
@@ -19,15 +18,20 @@ Key = tuple[int, str, int]
 
 # A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
 _GUARDED = ("=", "+", "-", "@", "'")
+_ROWS_AT_ONCE = 256
 
 
 def lines(rows: Iterable[Iterable[object]]) -> bytes:
     """Return `rows` as CSV. White space within a text becomes single spaces."""
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(
-        [_cell(value) if type(value) is str else value for value in row] for row in rows
-    )
-    return buffer.getvalue().encode(errors="replace")
+    return b"".join(pieces(rows))
+
+
+def pieces(rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
+    """Yield `lines` a piece at a time."""
+    rest = iter(rows)
+    while columns := [*map(_cells, zip(*islice(rest, _ROWS_AT_ONCE), strict=True))]:
+        text = "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+        yield text.encode(errors="replace")
 
 
 def read(
@@ -40,28 +44,50 @@ def read(
     names = kind._fields[:columns]
     parsers = [_PARSERS[hint] for hint in get_type_hints(kind).values()][:columns]
     make: Callable[..., Row] = kind
+    number, unwanted = 0, b"\n\n"
+
+    def whole_lines(file: Iterable[bytes]) -> Iterator[str]:
+        nonlocal number
+        for line in file:
+            number += 1
+            if not line.startswith(unwanted) and line.endswith(b"\n"):
+                yield line.decode()
+
     with path.open("rb") as file:
-        reader = csv.reader(line.decode() for line in file if line.endswith(b"\n"))
+        reader = csv.reader(whole_lines(file))
         try:
             if tuple(next(reader, names)) != names:
                 raise ValueError(f"the header must be {','.join(names)}")
             for cells in reader:
                 if len(cells) != columns:
                     raise ValueError(f"expected {columns} cells, got {len(cells)}")
-                if wanted is None or (int(cells[0]), _text(cells[1]), int(cells[2])) in wanted:
+                if wanted is None or (key := _key(cells)) in wanted:
                     yield make(*map(operator.call, parsers, cells))
+                else:  # The other rows of its round follow, and need no parsing.
+                    unwanted = ",".join([*map(_cell, key), ""]).encode()
         except (ValueError, csv.Error) as error:
-            raise InputError(f"{path} is damaged at line {reader.line_num}: {error}") from None
+            raise InputError(f"{path} is damaged at line {number}: {error}") from None
+
+
+def _key(cells: list[str]) -> Key:
+    return int(cells[0]), _text(cells[1]), int(cells[2])
 
 
 def _text(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-@lru_cache(maxsize=256)
-def _cell(value: str) -> str:
+def _cells(column: tuple[object, ...]) -> Iterator[str]:
+    """Most columns have few distinct values, and each is formatted once."""
+    return map({value: _cell(value) for value in set(column)}.__getitem__, column)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
     text = " ".join(value.split())
-    return f"'{text}" if text.startswith(_GUARDED) else text
+    text = f"'{text}" if text.startswith(_GUARDED) else text
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 
 _PARSERS: dict[object, Callable[[str], Any]] = {

@@ -101,7 +101,7 @@ class RunWriter:
             file.write(tables.lines([kind._fields[:width]]))
             if path.exists():
                 rows = tables.read(path, kind, width, None if name == folder.WARMUP else self.done)
-                file.writelines(tables.lines([row[:width]]) for row in rows)
+                file.writelines(tables.pieces(row[:width] for row in rows))
 
 
 @contextmanager

@@ -58,7 +58,7 @@ def _attempt(attempt: AttemptRow, process: int, start: float, row: RoundRow) -> 
     copy = f"copy of task {attempt.task}, " if attempt.task != attempt.worker else ""
     end = row.seconds if attempt.replied is None else min(attempt.replied, row.seconds)
     # JSON has no infinity, which is the delay of an injected crash.
-    details = {key: str(value) for key, value in attempt._asdict().items() if key in _DETAILS}
+    details = dict(zip(_DETAILS, map(str, attempt[-len(_DETAILS) :]), strict=True))
     times = start + min(attempt.started, end), start + end
     return _slice(process, attempt.worker + 1, copy + attempt.state, *times, details)
 
