@@ -39,8 +39,7 @@ _DEFAULT_WORKLOAD = "synthetic"
 _MOST_KEPT_BYTES = 2 * 10**9
 _SECONDS_BETWEEN_BLOCKS = 1000.0
 _TUNING_ATTEMPTS = 600, 4800
-_MOST_TUNED = 64
-"""With more workers than this, trying rules for backups would take too long."""
+_FEWEST_TUNING_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -295,7 +294,7 @@ def _enter(
         # Another seed, so that the rule is not fitted to the very delays that it will meet.
         other = functools.partial(cell.simulator, seed=settings.seed + 1, overhead=info.overhead)
         fewest, most = (attempts // code.workers for attempts in _TUNING_ATTEMPTS)
-        trials = range(min(max(settings.rounds, fewest), most) * (code.workers <= _MOST_TUNED))
+        trials = range(min(max(settings.rounds, fewest), max(most, _FEWEST_TUNING_ROUNDS)))
         backups = tuned(
             backups,
             lambda rule: other(Contender(code, rule)).times(trials),
