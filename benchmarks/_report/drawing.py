@@ -9,14 +9,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
+import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 Row = dict[str, Any]
 
+FAULT = "#d92d20"
+_RIM = 1.8
+"""In points."""
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "linsep",
@@ -48,6 +54,7 @@ class Plot:
     setting: Mapping[str, Any] = field(default_factory=dict)
     """The values of swept keys that all its rows share."""
     note: str = ""
+    has_intervals: bool = False
     height: float = 3.3
     """In inches."""
 
@@ -89,6 +96,26 @@ def column(rows: Iterable[Row], name: str) -> list[float]:
 def legend_name(row: Row) -> str:
     # The space keeps matplotlib from passing over a label that starts with an underscore.
     return f" {row['scheme']}" + " (not exact)" * (not row["exact"])
+
+
+def uncover(lines: Iterable[Line2D]) -> None:
+    """Widen each line that a later one would hide, so that it shows on both sides of that one."""
+    above: list[Line2D] = []
+    for line in reversed(list(lines)):
+        points = np.asarray(line.get_xydata())
+        covers = sum(_coincide(points, np.asarray(other.get_xydata())) for other in above)
+        line.set_linewidth(line.get_linewidth() + _RIM * covers)
+        line.set_markersize(line.get_markersize() + _RIM * covers)
+        above.append(line)
+
+
+def _coincide(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, rtol=0.005, atol=0, equal_nan=True)
+
+
+def cross(axes: Axes, points: Sequence[tuple[float, float]], meaning: str) -> None:
+    if points:
+        axes.plot(*np.transpose(points), "x", label=meaning, color=FAULT, markersize=9, zorder=4)
 
 
 def scale(axes: Axes, *, from_zero: bool = True) -> None:

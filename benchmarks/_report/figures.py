@@ -73,8 +73,8 @@ def _origin(report: Report) -> str:
 
 def _explain(figure: Figure, plot: Plot, origin: str) -> None:
     """Add what the page says around a plot: its legend, its setting and its origin."""
-    axes = figure.axes[0]
-    title = "; ".join(filter(None, [text.settings(plot.setting), origin]))
+    axes, intervals = figure.axes[0], "95% intervals" * plot.has_intervals
+    title = "; ".join(filter(None, [text.settings(plot.setting), origin, intervals]))
     lines = textwrap.wrap(text.printable(title), 80, max_lines=3, placeholder=" …")
     axes.set_title("\n".join(lines), loc="left", fontsize=8, color="#596273")
     handles, labels = axes.get_legend_handles_labels()

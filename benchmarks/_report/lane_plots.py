@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from linsep.benchmarks._report import notes
-from linsep.benchmarks._report.drawing import Plot, Row, grouped
+from linsep.benchmarks._report.drawing import FAULT, Plot, Row, grouped
 from linsep.benchmarks._report.lanes import Lanes, Panel
 from linsep.benchmarks._report.summary import CellSummary
 from linsep.benchmarks._report.text import printable
@@ -16,11 +16,12 @@ _COLOURS = {
     "delay": "#f0a830", "compute": "#4a86d4", "send": "#3fb8a5", "real": "#6b7484",
     "carried": "#8c5a2b", "helping": "#a855d6",
 }  # fmt: skip
-_FAULT = "#d92d20"
 
 
 def of(cell: CellSummary, lanes: Lanes) -> Iterator[Plot]:
     for pair in lanes.pairs(cell):
+        if not any(panel.row.seconds for panel in pair.panels):
+            continue
         rows = [row for panel in pair.panels for row in _rows(panel, 0.0)]
         shown = {"round": f"{pair.round} ({pair.why})"}
         yield _plot(f"round-{pair.round}", cell, shown, rows, pair.span)
@@ -53,10 +54,10 @@ def _plot(name: str, cell: CellSummary, shown: Row, rows: list[Row], span: float
         for kind, meaning in notes.SEGMENTS.items():
             for wasted, own in sorted(grouped(kinds.get(kind, []), "wasted").items()):
                 boxes = [_box(row, tops[row["scheme"]], span) for row in own]
-                shade = _COLOURS.get(kind, _FAULT), 0.35 if wasted else 1
+                shade = _COLOURS.get(kind, FAULT), 0.35 if wasted else 1
                 label = None if wasted and kind in used else meaning
                 axes.add_collection(PolyCollection(boxes, facecolor=shade, label=label))
-        for kind, meaning, colour in ("round", "result", "black"), ("failed", "no result", _FAULT):
+        for kind, meaning, colour in ("round", "result", "black"), ("failed", "no result", FAULT):
             if ends := kinds.get(kind):
                 top = [tops[row["scheme"]] for row in ends]
                 at, bottom = [row["end_ms"] for row in ends], [y + cell.workers for y in top]

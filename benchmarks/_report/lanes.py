@@ -13,6 +13,8 @@ from linsep.benchmarks._report.summary import CellSummary, Rounds, times
 
 _PITCHES = (16, 14), (64, 7), (160, 4)
 _CALLS = {"own": "compute", "helping": "helping"}
+_ROUNDING = 1e-9
+"""A step this short cannot be seen, and must not put its kind into the legend."""
 _MOST_ROUNDS_IN_STRETCH = 40
 _MOST_ATTEMPTS_IN_STRETCH = 1200
 
@@ -98,6 +100,7 @@ class Lanes:
         for own in parts.values():
             held = spans[own[0].worker]
             steps = _calls(own, held, moment) if row.reacted else _steps(own[0], moment)
+            steps = [step for step in steps if step.end - step.start > _ROUNDING]
             lanes.append(Lane(own[0], [*steps, *_faults(held, row.seconds)]))
         return Panel(row, lanes, moment)
 

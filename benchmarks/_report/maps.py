@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullLocator
 
 from linsep.benchmarks._report import text
-from linsep.benchmarks._report.drawing import Plot, Row, column, grouped
+from linsep.benchmarks._report.drawing import FAULT, Plot, Row, column, grouped
 
 KEYS = "responders", "m"
 _NOTE = (
@@ -57,15 +58,21 @@ def _map(name: str, setting: dict[str, Any], rows: list[Row], span: tuple[float,
         colours = ScalarMappable(norm, colormaps["viridis_r"])
         width = (axes.figure.bbox.width / axes.figure.dpi - 1.4) / len(across)
         lines = min(int((height - 0.9) / len(up) / _LINE), 4 if width > 0.58 else width > 0.3)
-        for row in timed:
+        size = min(6.5, 10 * width) if lines > 1 and width > 0.58 else 6.5
+        write = partial(axes.text, ha="center", va="center", fontsize=size)
+        for row in rows:
             x, y = across.index(float(row["responders"])), up.index(float(row["m"]))
+            if not row["mean_ms"]:
+                missing = "✕" if row["failed"] else "" if row["planned"] else "no\ncode"
+                write(x, y, missing if lines else "", color="#596273")
+                continue
             colour: Any = colours.to_rgba(row["mean_ms"])
             axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white"))
             ink = "white" if norm(row["mean_ms"]) > 0.45 else "black"
             words = "\n".join(_lines(row, brief=width < 0.45)[:lines]) or "✕" * bool(row["failed"])
-            axes.text(x, y, words, ha="center", va="center", fontsize=6.5, color=ink)
+            write(x, y, words, color=ink)
             if best and not row["failed"] and (row is best or _overlaps(row, best)):
-                frame = Rectangle((x - 0.48, y - 0.48), 0.96, 0.96, fill=False, edgecolor="#d92d20")
+                frame = Rectangle((x - 0.48, y - 0.48), 0.96, 0.96, fill=False, edgecolor=FAULT)
                 frame.set(**(_LOWEST if row is best else _CLOSE))
                 axes.add_patch(frame)
         for axis, values in (axes.xaxis, across), (axes.yaxis, up):
@@ -85,7 +92,7 @@ def _map(name: str, setting: dict[str, Any], rows: list[Row], span: tuple[float,
 
     label = rows[0]["scheme"]
     caption = f"Mean round time of {label} by responders and m"
-    return Plot(name, caption, rows, draw, (), {**setting, "scheme": label}, _NOTE, height)
+    return Plot(name, caption, rows, draw, (), {**setting, "scheme": label}, _NOTE, height=height)
 
 
 def _lines(row: Row, *, brief: bool) -> list[str]:

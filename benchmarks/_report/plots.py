@@ -46,12 +46,17 @@ def tail(cell: CellSummary, rounds: Rounds, palette: dict[str, str]) -> Plot:
             )
 
     def draw(axes: Axes) -> None:
+        ends = []
         for label, own in grouped(rows).items():
             # A time stands at its nearest-rank percentile, as in the table; the maximum last.
             stretched = own[0]["rounds"] / np.maximum(column(own, "slower_rounds"), 0.5)
             look = "-" if own[0]["exact"] else ":"
             colour, name = palette[label], legend_name(own[0])
             axes.plot(stretched, column(own, "ms"), look, color=colour, label=name)
+            if 0 < (good := int(np.isfinite(column(own, "ms")).sum())) < len(own):
+                ends.append((stretched[good - 1], own[good - 1]["ms"]))
+        drawing.uncover(axes.lines)
+        drawing.cross(axes, ends, "the other rounds failed")
         most = 2 * max(column(rows, "rounds"), default=1)
         axes.set(xlabel="percentile of rounds", ylabel="round time (ms)", xscale="log")
         marks: dict[float, str] = {2: "p50", 4: "p75", 10: "p90", 100: "p99", 1000: "p99.9"}

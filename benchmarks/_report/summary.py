@@ -15,6 +15,8 @@ OURS = ("auto", "aligned")
 CODES = (*OURS, "paper", "intersection", "rowwise", "partial")
 """What a report counts as coding."""
 ADAPTIVE = "adaptive"
+_TIE = 1 + 1e-6
+"""Simulated times that are equal can differ by this factor, through rounding."""
 
 Outcome = Literal["won", "lost", "unclear"]
 Rounds = dict[tuple[int, str], list[RoundRow]]
@@ -130,7 +132,7 @@ def side(found: Ratio | None) -> Outcome:
     """A difference counts only if its interval leaves out 1."""
     if found is None or found.low is None or found.high is None:
         return "unclear"
-    return "won" if found.low > 1 else "lost" if found.high < 1 else "unclear"
+    return "won" if found.low > _TIE else "lost" if found.high < 1 / _TIE else "unclear"
 
 
 def _fastest(schemes: Iterable[SchemeSummary]) -> str | None:

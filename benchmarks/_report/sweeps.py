@@ -1,6 +1,7 @@
 """The plots of a sweep: curves against a number, or else the settings side by side."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import cycle
@@ -26,7 +27,7 @@ _UNITS: dict[str, Callable[[object, str], float]] = {
     "Mbit/s": lambda value, key: _units.rate(value, key) * 8 / 1e6,
 }
 _MOST_BAR_GROUPS = 3
-_MOST_NAMED_KEYS = 3
+_MOST_LINES = 4
 _MOST_MARKED_VALUES = 8
 _MARKERS = "osD^vP<>"
 _NOTE = "Intervals are 95%. What is pale or dotted is not exact."
@@ -156,15 +157,17 @@ def _curves(
         up += f" over {printable(baselines.pop())}" if len(baselines) == 1 else " over the baseline"
 
     def draw(axes: Axes) -> None:
-        markers = dict(zip(palette, cycle(_MARKERS)))
+        markers, lines = dict(zip(palette, cycle(_MARKERS))), []
         for label, own in drawn.items():
             at = column(own, across.heading)
             value, low, high = (column(own, name) for name in measure.columns)
             look, colour = markers[label] + ("-" if own[0]["exact"] else ":"), palette[label]
-            axes.plot(at, value, look, color=colour, markersize=4, label=legend_name(own[0]))
+            name = legend_name(own[0])
+            lines += axes.plot(at, value, look, color=colour, markersize=4, label=name)
             axes.fill_between(at, low, high, color=colour, alpha=0.12, linewidth=0)
             axes.vlines(at, low, high, color=colour, linewidth=0.8)
             _cross_failures(axes, at, value, own)
+        drawing.uncover(lines)
         if measure is _SPEED_UP:
             axes.axhline(1, color="#596273", linewidth=0.8, linestyle="--")
         axes.set(xlabel=printable(across.heading), ylabel=up)
@@ -172,7 +175,8 @@ def _curves(
         drawing.scale(axes)
 
     caption = f"{measure.caption} against {across.key}"
-    return Plot(measure.name + suffix, caption, rows, draw, list(drawn), setting, _note(rows))
+    name = measure.name + suffix
+    return Plot(name, caption, rows, draw, list(drawn), setting, _note(rows), has_intervals=True)
 
 
 def _mark_values(axes: Axes, values: list[float]) -> None:
@@ -193,7 +197,6 @@ def _mark_values(axes: Axes, values: list[float]) -> None:
 def _side_by_side(cells: Sequence[CellSummary], rows: list[Row], palette: dict[str, str]) -> Plot:
     """Mean time in each cell: as bars for a few cells, and else as points."""
     values = [[printable(str(value)) for value in cell.sweep.values()] for cell in cells]
-    widest = max(len(value) for point in values for value in point)
     width = min(0.8 / max(len(palette), 1), 0.12)
 
     def draw(axes: Axes) -> None:
@@ -210,22 +213,32 @@ def _side_by_side(cells: Sequence[CellSummary], rows: list[Row], palette: dict[s
             _cross_failures(axes, at.tolist(), value, own)
         if len(cells) > _MOST_BAR_GROUPS:
             drawing.scale(axes)
-        letters = 10 * axes.figure.bbox.width / axes.figure.dpi
-        named = len(values[0]) <= _MOST_NAMED_KEYS and (widest + 1) * len(cells) <= letters
+        letters = int(11 * axes.figure.bbox.width / axes.figure.dpi / len(cells)) - 1
+        names = [[line for value in point for line in _broken(value, letters)] for point in values]
+        named = all(len(name) <= _MOST_LINES and max(map(len, name)) <= letters for name in names)
         marks = range(0, len(cells), -(-len(cells) // 20))
-        axes.set_xticks(marks, ["\n".join(values[n]) if named else str(n) for n in marks])
+        axes.set_xticks(marks, ["\n".join(names[n]) if named else str(n) for n in marks])
         across = printable(", ".join(cells[0].sweep)) if named else "setting"
         axes.set(xlabel=across, ylabel=_MEAN.axis, xlim=(-0.5, len(cells) - 0.5))
         axes.grid(False, axis="x")
 
     caption = "Mean round time in each setting"
-    return Plot("mean", caption, rows, draw, list(palette), note=_note(rows))
+    return Plot("mean", caption, rows, draw, list(palette), note=_note(rows), has_intervals=True)
+
+
+def _broken(value: str, letters: int) -> list[str]:
+    """Break a spec after its punctuation, into lines of so many letters where that is possible."""
+    lines = [""]
+    for part in re.split("(?<=[:,+ ])", value):
+        if lines[-1] and len(lines[-1] + part) > letters:
+            lines.append("")
+        lines[-1] += part
+    return lines
 
 
 def _cross_failures(axes: Axes, at: list[float], values: list[float], rows: list[Row]) -> None:
-    if points := [(x, y) for x, y, row in zip(at, values, rows, strict=True) if row["failed"]]:
-        look: Any = {"color": "#d92d20", "markersize": 9, "zorder": 4}
-        axes.plot(*np.transpose(points), "x", label="some rounds failed", **look)
+    points = [(x, y) for x, y, row in zip(at, values, rows, strict=True) if row["failed"]]
+    drawing.cross(axes, points, "some rounds failed")
 
 
 def _note(rows: list[Row]) -> str:

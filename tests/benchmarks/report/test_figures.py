@@ -101,6 +101,26 @@ def test_failed_rounds_are_marked(swept):
     assert cross.get_xydata().tolist() == [[5, pytest.approx(2000)]]
 
 
+def test_equal_schemes_tie_and_both_show(swept):
+    report = swept("sweep.workers=4,5", seconds=lambda label, n: n + 1e-12 * len(label))
+    assert "no clear difference" in report.headline
+    below, above = axes_of(overview(report)["mean"]).lines
+    assert below.get_linewidth() > above.get_linewidth() + 1
+
+
+def test_long_settings_are_named_in_several_lines(swept):
+    specs = "pareto:scale=10ms,shape=1.5+fixed:workers=0,delay=1s", "none"
+    report = swept(f"sweep.stragglers={list(specs)}", seconds=lambda *_: 1)
+    marks = [label.get_text() for label in axes_of(overview(report)["mean"]).get_xticklabels()]
+    assert tuple(mark.replace("\n", "") for mark in marks) == specs
+
+
+def test_a_tail_marks_where_failures_cut_it_short(swept):
+    report = swept(seconds=lambda *_: [*range(1, 11), *[math.inf] * 10], schemes="uncoded")
+    cross = axes_of(plots.tail(report.cells[0], report.rounds, {"uncoded": "black"})).lines[-1]
+    assert (cross.get_marker(), cross.get_xydata().tolist()) == ("x", [[2, 10_000]])
+
+
 def test_responders_and_m_make_a_map(swept):
     def seconds(label, responders, m):
         return 0.6 if label == "uncoded" else (abs(responders - 3) + 1) / 10 + abs(m - 2) / 100
@@ -110,7 +130,7 @@ def test_responders_and_m_make_a_map(swept):
     assert [name for name in found if name.startswith("map")] == ["map-aligned"]
     axes = axes_of(found["map-aligned"])
     squares = {text.get_position(): text.get_text().splitlines() for text in axes.texts}
-    assert (0, 2) not in squares  # No code has m above its responders.
+    assert squares[0, 2] == ["no", "code"]  # None has m above its responders.
     assert (squares[1, 1], squares[2, 0][0]) == (["100 ms", "speed 6.00×"], "210 ms")
     (frame,) = (patch for patch in axes.patches if not patch.get_fill())
     assert frame.get_center() == pytest.approx((1, 1))
