@@ -34,7 +34,7 @@ class Setting(NamedTuple):
 
 SETTINGS = (
     Setting("fixed:workers=0,delay=100ms", WORKERS, 30),
-    Setting("stall:every=8s,duration=400ms", WORKERS, 100),
+    Setting("stall:every=8s,duration=400ms", WORKERS, 300),  # Fewer would meet too few stalls.
     Setting("lognormal:median=10ms,sigma=1", WORKERS - 1, 80),
 )
 

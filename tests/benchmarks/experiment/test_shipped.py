@@ -7,7 +7,7 @@ import pytest
 
 import linsep
 from linsep.benchmarks._experiment.cells import prepare
-from linsep.benchmarks._experiment.file import read_experiment, shipped
+from linsep.benchmarks._experiment.file import build_experiment, read_experiment, shipped
 
 TRACE = Path(__file__).parents[4] / "shared" / "data" / "llm_training_trace.csv"
 BASELINES = ["uncoded", "ignore", "repetition", "backup", "rowwise", "paper", "aligned"]
@@ -23,8 +23,9 @@ def means(cell):
 
 
 def test_the_runtime_model_is_the_published_one_in_units_of_12_ms():
-    (cell,) = cells("runtime-model", "rounds=1200")
-    del cell.codes["adaptive"]
+    schemes = read_experiment("runtime-model").common["schemes"][:4]
+    fixed_codes = build_experiment("runtime-model", [("rounds", 1200), ("schemes", schemes)])
+    (cell,) = prepare(fixed_codes)[1]
     *found, repetition = (mean / 0.012 for mean in means(cell).values())
     assert repetition < min(found)
     assert found == pytest.approx([36.1138, 24.1063, 21.3697], rel=0.03)
