@@ -146,8 +146,6 @@ class Pool:
         )
         self._history = History(code.workers, held=max(map(len, code.assignment)))
 
-        import ray
-
         from linsep.runtime._driver.deployment import Deployment
 
         self._deployment: Deployment = (
@@ -157,13 +155,14 @@ class Pool:
         )
         with ExitStack() as stack:
             self._job = stack.enter_context(self._deployment.member())
-            stored = {key: ray.put(program) for key, program in programs.items()}
+            store = self._deployment.store
+            stored = {key: store(program) for key, program in programs.items()}
             rates = self._emulation.worker_rates(code.workers).tolist(), self._emulation.master_rate
             remote = self._deployment.kind != "private"
             self._user_code = user_code.collect(functions, listed, remote=remote, env=variables)
             job = Job(
                 code=check.sealed(code, "code"),
-                datasets=[ray.put(dataset) for dataset in data],
+                datasets=[store(dataset) for dataset in data],
                 functions=[stored[id(function)] for function in functions],
                 user_code=self._user_code,
                 settings=Settings(self._seed, backups, *rates, replica_tolerance, bool(lasting)),

@@ -11,14 +11,16 @@ from typing import Any, TypeVar
 
 import ray
 
-from linsep.coding._errors import ClusterError, RoundError, RoundTimeoutError
+from linsep.coding._errors import ClusterError, InputError, RoundError, RoundTimeoutError
 from linsep.runtime._driver.master_process import MasterLostError, MasterProcess
 from linsep.runtime._driver.outcomes import warn
 from linsep.runtime._injection.clock import NO_STRIKES, FaultClock, Strikes
 from linsep.runtime._messages import Identity, Injection, Job, Open, Outcome, Request, Shipped
 from linsep.runtime._ray import placement
+from linsep.runtime._ray.connection import Connection
 from linsep.runtime._ray.forks import is_forked_child
 from linsep.runtime._ray.session import connected
+from linsep.runtime._shipping.sealed import Sealed
 
 _GRACE = 5.0
 """How long past a deadline the master may stay silent before it counts as frozen."""
@@ -59,18 +61,21 @@ class Deployment:
         self._ended = False
         with ExitStack() as stack:
             self.kind = stack.enter_context(connected(address, start_timeout))
+            self._connection = Connection()
             if shortage := self._shortage():
                 if self.kind == "private":
                     raise ClusterError(f"{shortage}; ask for less, or join a cluster")
                 warn(f"{shortage}; waiting up to {start_timeout:.3g} s for more nodes")
             self._start_master()
-            self._connection = stack.pop_all()
+            self._session = stack.pop_all()
         atexit.register(self._end)
 
     @contextmanager
     def member(self) -> Iterator[int]:
         """Yield a number for a new job. The processes end when the last job leaves."""
         with self._members:
+            if self._ended:
+                raise InputError("share must be an open pool; got a closed one")
             self._users += 1
         number = next(self._numbers)
         try:
@@ -78,6 +83,10 @@ class Deployment:
         finally:
             if not is_forked_child():
                 self._leave(number)
+
+    def store(self, value: Sealed) -> "ray.ObjectRef[Sealed]":
+        self._connection.require()
+        return ray.put(value)
 
     def add_job(self, number: int, job: Job, timeout: float) -> Outcome:
         """Load a job on the master and the workers, and wait until they have it."""
@@ -161,7 +170,7 @@ class Deployment:
 
     def nodes(self) -> dict[int, str | None]:
         """Return the address of each worker's node, as far as it is known."""
-        if (master := self.master) and ray.is_initialized():
+        if (master := self.master) and self._connection.is_live():
             now = zip_longest(master.identities(_GRACE), self._identities)
             self._identities = [new or old for new, old in now]
         return {n: one.address for n, one in enumerate(self._identities) if one}
@@ -194,7 +203,7 @@ class Deployment:
 
     def _strike(self, strikes: Strikes, timeout: float) -> None:
         self._strikes, master = strikes, self.master
-        if master and ray.is_initialized():
+        if master and self._connection.is_live():
             with suppress(RoundError, TimeoutError):  # The next request deals with a lost master.
                 master.strike(strikes, time.monotonic() + timeout)
 
@@ -211,7 +220,7 @@ class Deployment:
                 raise
             except BaseException:  # Ctrl-C, or whatever another signal's handler raises.
                 self._given_up[number] = job
-                if ray.is_initialized():  # If the handler closed the pool, this would start a Ray.
+                if self._connection.is_live():  # The handler may have closed the pool.
                     master.actor.abort.remote(number)
                 raise
             finally:
@@ -235,7 +244,7 @@ class Deployment:
                 return act(master)
             except MasterLostError as error:
                 self._give_up(master)
-                if not again:
+                if not again and job in self._jobs:
                     warn(f"{error}; a new one is starting, with new workers")
             except RoundError:
                 self._give_up(master)
@@ -254,8 +263,7 @@ class Deployment:
         with self._members:
             if job not in self._jobs:
                 raise RoundError("the pool is closed")
-            if not ray.is_initialized():
-                raise ClusterError("Ray was shut down while the pool was open")
+            self._connection.require()
             master = self.master or self._start_master()
             if job not in master.jobs:
                 master.jobs[job] = master.actor.add_job.remote(job, self._jobs[job]).future()
@@ -294,19 +302,26 @@ class Deployment:
             self._unread.pop(job, None)
             self._users -= 1
             last, master, running = not self._users, self.master, self._running
-        if self._ended:
-            return
-        if master is not None and ray.is_initialized():
-            if adding := master.jobs.get(job):
-                if not last:  # Ray's threads may take two calls in either order.
-                    with suppress(RoundError, TimeoutError):
-                        master.result(adding, time.monotonic() + _GRACE)
+            if self._ended:
+                return
+            self._ended = last
+        try:
+            if master is not None and self._connection.is_live():
+                self._remove_job(master, job, last=last)
+                # With a frozen master, the round would go on until its deadline.
+                if running and running[0] == job and self._turn.acquire(timeout=_GRACE):
+                    self._turn.release()
+        finally:
+            if last:
+                self._end()
+
+    def _remove_job(self, master: MasterProcess, job: int, *, last: bool) -> None:
+        if adding := master.jobs.get(job):
+            if not last:  # Ray's threads may take two calls in either order.
+                with suppress(RoundError, TimeoutError):
+                    master.result(adding, time.monotonic() + _GRACE)
+            if self._connection.is_live():  # Another thread may have closed the last pool.
                 master.actor.remove_job.remote(job)
-            if running and running[0] == job:
-                with self._turn:
-                    pass
-        if last:
-            self._end()
 
     def _end(self) -> None:
         if is_forked_child():
@@ -314,9 +329,9 @@ class Deployment:
         atexit.unregister(self._end)
         self._ended = True
         self._jobs.clear()
-        with self._connection:
+        with self._session:
             master, self.master = self.master, None
             if master is not None:
-                if ray.is_initialized():
+                if self._connection.is_live():
                     master.close()
                 master.kill()

@@ -20,6 +20,7 @@ from linsep.runtime._master.actor import THREADS, Contact, Master
 from linsep.runtime._master.processes import fate
 from linsep.runtime._messages import Identity, Open, Outcome, Request
 from linsep.runtime._ray import placement
+from linsep.runtime._ray.connection import Connection
 from linsep.runtime._ray.local import end_processes
 from linsep.runtime._transport import MASTER, Delivery, Transport
 from linsep.runtime._transport.ray_calls import RayTransport
@@ -43,6 +44,7 @@ class MasterProcess:
     def __init__(
         self, workers: int, needs: Mapping[str, float], *, sockets: bool, host: str | None
     ) -> None:
+        self._connection = Connection()
         self._node = ray.get_runtime_context().get_node_id()
         options = placement.actor_options(self._node, {})
         self.actor = _MasterActor.options(max_concurrency=THREADS, **options).remote(
@@ -95,6 +97,7 @@ class MasterProcess:
                         found: Outcome = outcome
                         return found
                     unread.append(outcome)
+                self._connection.require()
                 self.require_alive()
             raise TimeoutError
 
@@ -127,7 +130,7 @@ class MasterProcess:
     def kill(self) -> None:
         """End the master. Ray then ends its workers; on this machine we see to frozen ones."""
         self._killed = True
-        if ray.is_initialized():
+        if self._connection.is_live():
             ray.kill(self.actor)
             processes, self._processes = self._processes, []
             end_processes(processes, patience=3.0)

@@ -1,5 +1,6 @@
 """This process's one connection to Ray, shared by its pools and ended with the last of them."""
 
+import atexit
 import os
 import threading
 import time
@@ -14,6 +15,7 @@ from ray.util import client
 
 from linsep.coding._errors import ClusterError, InputError
 from linsep.runtime._ray import forks, join, local, patches
+from linsep.runtime._ray.connection import Connection
 
 Kind = Literal["private", "joined", "caller's"]
 
@@ -48,8 +50,11 @@ class _Session:
                     local.start(undo)
                 else:
                     join.join(undo, self.address, deadline)
+                self.connection = Connection()
                 self._started.set_result(None)
                 self._ending.wait()
+                if ray.is_initialized() and not self.connection.is_live():
+                    atexit.register(undo.pop_all().close)  # Now it would end the caller's Ray.
         except Exception as error:
             if not self._started.done():
                 self._started.set_exception(error)
@@ -72,6 +77,8 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
     global _session
     forks.require_own_process()
     with _lock:
+        if _session and not _session.connection.is_live():  # The caller has shut it down.
+            _end_session()
         if ray.is_initialized():
             _check_usable()
             _check_same_cluster(address)
@@ -91,10 +98,15 @@ def connected(address: str | None = None, timeout: float = 120.0) -> Iterator[Ki
         if session and not forks.is_forked_child():
             with _lock:
                 session.users -= 1
-                if not session.users:
-                    if _session is session:
-                        _session = None
-                    session.end()
+                if not session.users and _session is session:
+                    _end_session()
+
+
+def _end_session() -> None:
+    global _session
+    session, _session = _session, None
+    if session:
+        session.end()
 
 
 def _check_usable() -> None:

@@ -50,3 +50,65 @@ def test_closing_a_pool_in_the_middle_of_its_own_call_starts_no_other_ray(tmp_pa
     """
     output, errors = start(tmp_path, text).communicate()
     assert output.strip() == said, errors
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("transport", ["sockets", "ray"])
+def test_a_pool_whose_ray_the_caller_shuts_down_says_so_and_starts_no_other(tmp_path, transport):
+    text = f"""
+        import signal, time, ray, linsep
+        def refuse():
+            raise AssertionError("another Ray was started")
+        code = linsep.plan([1], workers=1)
+        pool = linsep.Pool(code, [1.0], lambda d, x: time.sleep(60), transport={transport!r})
+        ray.init = refuse
+        signal.signal(signal.SIGALRM, lambda *_: ray.shutdown())
+        signal.alarm(1)
+        for call in pool.run, pool.status, lambda: linsep.Pool(code, [1.0], share=pool):
+            try:
+                call()
+            except linsep.ClusterError as error:
+                print(error)
+        pool.close()
+    """
+    output, errors = start(tmp_path, text).communicate(timeout=100)
+    assert output == "Ray was shut down while the pool was open\n" * 3, errors
+
+
+@pytest.mark.slow
+def test_a_pool_that_outlives_its_ray_leaves_the_next_one_alone(tmp_path):
+    text = """
+        import os, ray, linsep
+        code = linsep.plan([1], workers=1)
+        old = linsep.Pool(code, [1.0])
+        ray.shutdown()
+        with linsep.Pool(code, [2.0]) as new:
+            try:
+                old.run()
+            except linsep.ClusterError as error:
+                print(error)
+            old.close()
+            print(new.run().value, os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"])
+        print(ray.is_initialized(), "RAY_AUTH_TOKEN" in os.environ)
+    """
+    output, errors = start(tmp_path, text).communicate()
+    assert output == "Ray was shut down while the pool was open\n[2.] 0\nFalse False\n", errors
+
+
+@pytest.mark.slow
+def test_a_pool_cannot_share_one_that_closes_while_it_reads_its_datasets(tmp_path):
+    text = """
+        import ray, linsep
+        code = linsep.plan([1], workers=1)
+        host = linsep.Pool(code, [1.0])
+        ray.init = None
+        def datasets():
+            host.close()
+            yield 1.0
+        try:
+            linsep.Pool(code, datasets(), share=host)
+        except linsep.InputError as error:
+            print(error)
+    """
+    output, errors = start(tmp_path, text).communicate()
+    assert output == "share must be an open pool; got a closed one\n", errors

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 import ray
-from pools import eventually, running, shards
+from pools import FOREVER, eventually, running, shards, stalling
 from programs import start
 
 import linsep
@@ -194,6 +194,21 @@ def test_closing_ends_every_process_even_a_frozen_one(host):
         pool.close()
         assert not running(processes)
     assert host.run().value.tolist() == [[0]]
+
+
+@pytest.mark.slow
+def test_closing_a_pool_ends_a_round_that_waits_for_a_frozen_master(host, monkeypatch):
+    monkeypatch.setattr("linsep.runtime._driver.deployment._GRACE", 1.0)
+    pool = Pool(plan([1], workers=1), [1.0], delay=stalling(0))
+    master = _processes.master(pool)
+    with ThreadPoolExecutor() as threads:
+        round = threads.submit(pool.run, timeout=FOREVER)
+        eventually(lambda: pool.status()[0].state == "working")
+        master.suspend()
+        pool.close()
+        with pytest.raises(linsep.RoundError, match="the pool is closed"):
+            round.result()
+    assert not running([master])
 
 
 def test_resources_that_a_private_ray_lacks_are_refused(host):
