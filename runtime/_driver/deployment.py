@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import ray
 
 from linsep.coding._errors import ClusterError, InputError, RoundError, RoundTimeoutError
-from linsep.runtime._driver.master_process import MasterLostError, MasterProcess
+from linsep.runtime._driver.master_process import MasterLostError, MasterProcess, MasterSilentError
 from linsep.runtime._driver.outcomes import warn
 from linsep.runtime._injection.clock import NO_STRIKES, FaultClock, Strikes
 from linsep.runtime._messages import Identity, Injection, Job, Open, Outcome, Request, Shipped
@@ -204,7 +204,7 @@ class Deployment:
     def _strike(self, strikes: Strikes, timeout: float) -> None:
         self._strikes, master = strikes, self.master
         if master and self._connection.is_live():
-            with suppress(RoundError, TimeoutError):  # The next request deals with a lost master.
+            with suppress(RoundError, MasterSilentError):  # The next request deals with these.
                 master.strike(strikes, time.monotonic() + timeout)
 
     def _ask(self, job: int, request: Callable[[int], Open | Request], deadline: float) -> Outcome:
@@ -216,7 +216,7 @@ class Deployment:
             try:
                 master.strike(self._strikes, deadline)  # It may be a new master.
                 return master.ask(request(number), deadline + _GRACE, unread)
-            except (RoundError, TimeoutError):
+            except (RoundError, MasterSilentError):
                 raise
             except BaseException:  # Ctrl-C, or whatever another signal's handler raises.
                 self._given_up[number] = job
@@ -249,7 +249,7 @@ class Deployment:
             except RoundError:
                 self._give_up(master)
                 raise
-            except TimeoutError:
+            except MasterSilentError:
                 if not started:
                     raise RoundTimeoutError("the master did not start by the deadline") from None
                 self._give_up(master)
@@ -318,7 +318,7 @@ class Deployment:
     def _remove_job(self, master: MasterProcess, job: int, *, last: bool) -> None:
         if adding := master.jobs.get(job):
             if not last:  # Ray's threads may take two calls in either order.
-                with suppress(RoundError, TimeoutError):
+                with suppress(RoundError, MasterSilentError):
                     master.result(adding, time.monotonic() + _GRACE)
             if self._connection.is_live():  # Another thread may have closed the last pool.
                 master.actor.remove_job.remote(job)

@@ -38,8 +38,12 @@ class MasterLostError(RoundError):
     """The master has died, whatever Ray gave as the cause."""
 
 
+class MasterSilentError(Exception):
+    """The deadline has passed. A plain TimeoutError may be that of the caller's signal handler."""
+
+
 class MasterProcess:
-    """Its calls raise TimeoutError, MasterLostError, or RoundError for an error in the master."""
+    """Its calls raise MasterSilentError, MasterLostError, or RoundError if the master fails."""
 
     def __init__(
         self, workers: int, needs: Mapping[str, float], *, sockets: bool, host: str | None
@@ -56,7 +60,10 @@ class MasterProcess:
         """Why the driver has no socket to it, though one was wanted."""
         self._contact: Future[Contact] = self.actor.contact.remote().future()
         self._ended: Future[None] = self.actor.watch.remote().future()
+        self._calls = RayTransport()
         self._transport: Transport | None = None
+        self._unanswered = False
+        """Whether the last `ask` has left without its outcome."""
         self._using_transport = threading.RLock()
         self._killed = False
         self._strikes: Strikes | None = None
@@ -66,7 +73,8 @@ class MasterProcess:
         """Wait for a call. `ray.get` would replace what a signal handler raises meanwhile."""
         if not call.done():
             left = min(max(deadline - time.monotonic(), 0.001), threading.TIMEOUT_MAX)
-            wait((call, self._ended), left, FIRST_COMPLETED)
+            if not wait((call, self._ended), left, FIRST_COMPLETED).done:
+                raise MasterSilentError
         try:
             return (self._ended if self._ended.done() and not call.done() else call).result(0)
         except RayError as error:
@@ -90,16 +98,20 @@ class MasterProcess:
             if self._killed:
                 raise MasterLostError("the master died")
             transport = self._transport or self._connect(deadline)
+            if self._unanswered:
+                self.result(self._calls.redial(MASTER), deadline)
+            self._unanswered = True
             transport.send(MASTER, request)
             while (left := deadline - time.monotonic()) > 0:
                 for _, outcome in self._receive(transport, min(left, _LONGEST_WAIT)):
                     if outcome.number == request.number:
+                        self._unanswered = False
                         found: Outcome = outcome
                         return found
                     unread.append(outcome)
                 self._connection.require()
                 self.require_alive()
-            raise TimeoutError
+            raise MasterSilentError
 
     def strike(self, strikes: Strikes | None, deadline: float) -> None:
         """Have these faults done to the workers, and wait until every node does them."""
@@ -111,7 +123,7 @@ class MasterProcess:
         for call in [call.future() for call in calls]:
             try:
                 there = self.result(call, deadline)
-            except (RoundError, TimeoutError):
+            except (RoundError, MasterSilentError):
                 warn("a node did not take up the stalls, throttles and kills; it may be down")
                 continue
             if (skew := max(asked - there, there - time.time())) > _SKEW:
@@ -158,11 +170,10 @@ class MasterProcess:
     def _connect(self, deadline: float) -> Transport:
         identity, credentials, self.problem = self.contact(deadline)
         self._watch([identity])
-        calls = RayTransport()
-        calls.connect(MASTER, self.actor)
-        transport: Transport = calls
+        self._calls.connect(MASTER, self.actor)
+        transport: Transport = self._calls
         if credentials:
-            client = transport = SocketClient(credentials, calls)
+            client = transport = SocketClient(credentials, self._calls)
             if not client.connected:
                 self.problem = f"the driver cannot reach the master at {credentials.address}"
         self._transport = transport
@@ -170,7 +181,7 @@ class MasterProcess:
         return transport
 
     def _learn(self, call: Any, timeout: float) -> list[Identity | None]:
-        with suppress(RoundError, TimeoutError):
+        with suppress(RoundError, MasterSilentError):
             identities: list[Identity | None] = self.result(
                 call.future(), time.monotonic() + timeout
             )

@@ -74,8 +74,8 @@ class Master:
         """Never return. The call fails when this process does."""
         self._threads.wait_for_failure()
 
-    def exchange(self, batch: Any) -> Any:
-        return self._calls.exchange(batch)
+    def exchange(self, batch: Any, line: int = 0) -> Any:
+        return self._calls.exchange(batch, line)
 
     def add_job(self, number: int, job: Job) -> None:
         code: Code = job.code.open()

@@ -29,7 +29,9 @@ _PAUSE_AFTER_ERROR = 0.2
 class _Callee:
     peer: int
     actor: Any
-    calls: int = 0
+    line: int = 0
+    """Counts the times that it was dialled anew."""
+    calls: set[Future[Any]] = field(default_factory=set)
     backlog: Backlog = field(default_factory=Backlog)
     paused_until: float = 0.0
 
@@ -46,6 +48,7 @@ class RayTransport:
         self._from_caller: deque[Any] = deque()
         self._for_caller = Backlog()
         self._waiting: deque[SimpleQueue[list[Any]]] = deque()
+        self._line = 0
         self._lock = threading.Lock()
         # These queues are compiled, where an Event or a Future would run Python at each wake-up.
         self._wakes: SimpleQueue[None] = SimpleQueue()
@@ -56,13 +59,31 @@ class RayTransport:
         self._callees[peer] = _Callee(peer, actor)
         self._idle.add(peer)
 
-    def exchange(self, batch: bytes | list[Any]) -> bytes | list[Any]:
+    def redial(self, peer: int) -> Future[Any]:
+        """Start afresh after an interruption. Wait for the returned call before sending more.
+
+        Ctrl-C can fall between making a call and noting it, and that call would swallow a message.
+        """
+        callee = self._callees[peer]
+        callee.line += 1
+        callee.calls.clear()
+        self._idle.add(peer)
+        self.wake()
+        call: Future[Any] = callee.actor.exchange.remote(None, callee.line).future()
+        return call
+
+    def exchange(self, batch: bytes | list[Any] | None, line: int = 0) -> bytes | list[Any]:
         """Take the caller's messages, and wait until there are some for it."""
         answer: SimpleQueue[list[Any]] = SimpleQueue()
         if batch:
             self._from_caller.extend(_items(batch))
             self.wake()
         with self._lock:
+            while line > self._line and self._waiting:
+                self._waiting.popleft().put([])
+            self._line = max(self._line, line)
+            if batch is None or line < self._line:
+                return b""
             self._waiting.append(answer)
             if self._for_caller.items or len(self._waiting) > _MOST_WAITING:
                 self._waiting.popleft().put(self._for_caller.take())
@@ -107,7 +128,7 @@ class RayTransport:
             callee, call = self._returned.popleft()
             if self._callees.get(callee.peer) is not callee:
                 continue
-            callee.calls -= 1
+            callee.calls.discard(call)
             if call.exception():  # Whether the peer has died is for its supervisor to find.
                 callee.paused_until = time.monotonic() + _PAUSE_AFTER_ERROR
             else:
@@ -129,10 +150,11 @@ class RayTransport:
             self._idle.add(callee.peer)
             return
         self._idle.discard(callee.peer)
-        if callee.calls < MOST_CALLS:
-            call = callee.actor.exchange.remote(_batch(callee.backlog.take())).future()
+        if len(callee.calls) < MOST_CALLS:
+            batch, exchange = _batch(callee.backlog.take()), callee.actor.exchange.remote
+            call = (exchange(batch, callee.line) if callee.line else exchange(batch)).future()
+            callee.calls.add(call)
             call.add_done_callback(partial(self._note_return, callee))
-            callee.calls += 1
 
     def _note_return(self, callee: _Callee, call: Future[Any]) -> None:
         """Runs on one of Ray's threads, which must not make calls."""

@@ -4,6 +4,7 @@ import os
 import signal
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -16,6 +17,7 @@ import linsep
 from linsep import Pool, plan
 from linsep.benchmarks import _processes
 from linsep.runtime._driver.master_process import MasterLostError, MasterProcess
+from linsep.runtime._transport import MASTER
 
 pytestmark = pytest.mark.filterwarnings("ignore::linsep.LinsepWarning")
 
@@ -194,6 +196,44 @@ def test_closing_ends_every_process_even_a_frozen_one(host):
         pool.close()
         assert not running(processes)
     assert host.run().value.tolist() == [[0]]
+
+
+def test_a_timeout_that_the_callers_signal_handler_raises_leaves_the_master_alone(host):
+    def give_up(*_):
+        raise TimeoutError("the caller's own")
+
+    def interrupt():
+        eventually(lambda: slow.status()[0].state == "working")
+        os.kill(os.getpid(), signal.SIGUSR1)
+
+    before, earlier = host.status(), signal.signal(signal.SIGUSR1, give_up)
+    try:
+        slow = Pool(plan([1], workers=1), [1.0], delay=stalling(0), share=host)
+        with slow, ThreadPoolExecutor() as threads:
+            threads.submit(interrupt)
+            with pytest.raises(TimeoutError, match="the caller's own"):
+                slow.run()
+    finally:
+        signal.signal(signal.SIGUSR1, earlier)
+    assert host.status() == before
+
+
+@pytest.mark.slow
+def test_a_call_that_ctrl_c_has_orphaned_swallows_no_later_outcome(host):
+    """The interruption falls just after Ray has taken a call, which then waits on the master."""
+
+    def orphan(*arguments):
+        callee.actor = actor
+        actor.exchange.remote(b"")
+        eventually(lambda: ray.get(actor.__ray_call__.remote(lambda it: len(it._calls._waiting))))
+        raise KeyboardInterrupt
+
+    with Pool(plan([1], workers=1), [2.0], lambda d, x: d * x, transport="ray") as pool:
+        callee = pool._deployment.master._calls._callees[MASTER]
+        actor, callee.actor = callee.actor, SimpleNamespace(exchange=SimpleNamespace(remote=orphan))
+        with pytest.raises(KeyboardInterrupt):
+            pool.run(1.0)
+        assert pool.run(21.0, timeout=30).value == [42]
 
 
 @pytest.mark.slow
