@@ -256,6 +256,8 @@ class MasterState:
     def _replace_stuck(self, round: Round, now: float) -> None:
         """Replace those that this round waits for, and that are frozen or in an endless call."""
         self._check_stuck_at = now + _STUCK_CHECKS
+        if round.policy.has_enough():  # Reports of theirs may also still wait in this turn.
+            return
         for worker in range(len(round.tasks)):
             if self._progress[worker].stuck(now) and round.awaited(worker):
                 self.died(worker, "was stuck in an earlier round", now, blame_round=False)

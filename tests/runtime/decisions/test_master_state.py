@@ -287,3 +287,15 @@ def test_replies_that_arrive_together_are_taken_only_until_they_decode():
     turn(master.state, arrived, transport, lambda: 0.1, solve, pytest.fail)
     record = master.outcome.record
     assert (record.responders, record.bytes_received) == ((0, 1, 2), 24)
+
+
+def test_a_round_that_has_its_replies_replaces_no_stuck_worker():
+    master = Master(3, 2)
+    master.begin(timeout=1.0)
+    master.reply(0)
+    master.reply(1)
+    master.now = 10.0
+    master.begin()
+    master.reply(0)
+    master.reply(1, at=11.5)
+    assert (master.outcome.error, master.killed) == (None, [])
