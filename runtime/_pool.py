@@ -169,7 +169,7 @@ class Pool:
                 faults=self._faults,
             )
             deliver(self._deployment.add_job(self._job, job, start_timeout))
-            self._deployment.check_sockets()
+            self._deployment.check_sockets(required=transport == "sockets")
             self._deployment.check_spread(code.workers, code.workers - code.responders)
             self._membership: ExitStack | None = stack.pop_all()
 

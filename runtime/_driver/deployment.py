@@ -187,16 +187,16 @@ class Deployment:
                 f"{spare}; add nodes or lower responders"
             )
 
-    def check_sockets(self) -> None:
-        """Say so, once, if a process cannot reach the master's socket."""
-        if self._checked_sockets or self.master is None:
+    def check_sockets(self, *, required: bool) -> None:
+        """If a process cannot reach the master's socket, raise, or else warn once."""
+        if (self._checked_sockets and not required) or self.master is None:
             return
         self._checked_sockets, problem = True, self.master.problem
         nodes = sorted({one.address for one in self._identities if one and not one.has_socket})
         if nodes and not problem:
             problem = f"the workers on {', '.join(nodes)} cannot reach the master's socket"
         advice = "let the nodes reach any TCP port of the driver's node, or pass transport='ray'"
-        if problem and self.transport == "sockets":
+        if problem and required:
             raise ClusterError(f"transport is 'sockets', but {problem}; {advice}")
         if problem:
             warn(f"{problem}, so rounds fall back to Ray's slower calls; {advice}")

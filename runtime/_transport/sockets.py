@@ -145,6 +145,8 @@ class SocketServer(_SocketTransport):
         ip = ipaddress.ip_address(socket.getaddrinfo(host, None)[0][4][0])
         if ip.is_unspecified:
             raise OSError(f"{host} stands for all interfaces")
+        if not zmq.has("curve"):
+            raise OSError("this build of ZeroMQ cannot encrypt; install pyzmq from a wheel")
         super().__init__(zmq.ROUTER, calls)
         self._names: dict[int, bytes] = {}
         self._peers: dict[bytes, int] = {}

@@ -368,6 +368,12 @@ def test_rounds_on_rays_calls_alone(host):
             Pool(code, data, transport="sockets", share=pool)
 
 
+def test_a_pool_that_insists_on_sockets_refuses_shared_workers_that_have_none(host, monkeypatch):
+    monkeypatch.setattr(host._deployment.master, "problem", "the driver cannot reach the master")
+    with pytest.raises(linsep.ClusterError, match="transport is 'sockets', but the driver cannot"):
+        Pool(plan([1], workers=1), [1], transport="sockets", share=host)
+
+
 def test_closing_many_shared_pools_in_a_long_round_leaves_the_master_alone(host):
     before, code = host.status(), plan([1, 1], workers=2)
     others = [Pool(code, [1, 2], share=host) for _ in range(12)]

@@ -93,6 +93,13 @@ def test_all_interfaces_are_refused_before_any_socket_is_made(monkeypatch, every
         SocketServer(everywhere, RayTransport())
 
 
+def test_without_encryption_there_is_no_socket(monkeypatch):
+    monkeypatch.setattr(zmq, "Context", None)
+    monkeypatch.setattr(zmq, "has", lambda feature: feature != "curve")
+    with pytest.raises(OSError, match="cannot encrypt"):
+        SocketServer("127.0.0.1", RayTransport())
+
+
 def test_credentials_do_not_show_their_keys(host):
     known = host._deployment.master.contact(time.monotonic() + 60).credentials
     assert known.secret_key.decode() not in f"{known!r} {known}"
