@@ -101,10 +101,11 @@ $(DOCS)/.ready: $(READY)
 	$(INSTALL) --python $(DOCS)/bin/python --editable '.[docs]'
 	touch $@
 
+# galois needs numba, whose newest release would bring the newest llvmlite.
 $(OLDEST)/.ready: $(READY)
 	$(PYTHON) -m venv --without-pip --clear $(OLDEST)
 	$(INSTALL) --python $(OLDEST)/bin/python --resolution lowest-direct --only-binary :all: \
-		--editable '.[excel,parquet]' 'pytest>=8' 'pytest-timeout>=2.3'
+		--editable '.[excel,parquet]' 'numba>=0.62' 'pytest>=8' 'pytest-timeout>=2.3'
 	touch $@
 
 $(TORCH)/.ready: $(READY)
