@@ -9,6 +9,7 @@ import numpy as np
 from linsep.benchmarks._baselines import Ignoring
 from linsep.benchmarks._waiting import Load, Pace, Played, Teams, back_to_back, draw_pace, play
 from linsep.coding._code import Code
+from linsep.coding._custom import CustomCode
 from linsep.runtime._injection.emulation import Emulation
 from linsep.runtime._injection.stragglers import Model, Spec, Times, stragglers
 from linsep.runtime._injection.stragglers.faults import FaultTerm
@@ -18,6 +19,7 @@ from linsep.runtime._records import Attempt, Record
 from linsep.runtime._shipping.sealed import INLINE_BYTES
 from linsep.runtime._simulation import timing
 
+_FIXED_CODES = Code, CustomCode, Ignoring
 _STATES = np.array(["used", "unused", "late", "dead"], dtype=object)
 _DETAILS = np.array(["", "", "", CRASH.summary], dtype=object)
 
@@ -64,7 +66,7 @@ class Simulator:
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._shared = self._message_bytes / self._emulation.master_rate
         self._teams = None
-        if type(code) in (Code, Ignoring) and not backups and not self._delay._has_faults:
+        if type(code) in _FIXED_CODES and not backups and not self._delay._has_faults:
             self._bytes = np.array([code.payload_bytes(n, length) for n in range(code.workers)])
             held = np.array([[len(datasets) for datasets in code.assignment]], dtype=float)
             self._load = Load(held, self._bytes[None] / self._message_bytes)
@@ -104,10 +106,10 @@ class Simulator:
 
     def _records(self, rounds: range, pace: Pace, played: Played) -> list[Record | None]:
         assert self._teams is not None
-        size, needed, fetched = self._teams
+        size, fetched = self._teams.size, self._teams.fetched
         seconds, arrived = played.seconds[:, None], played.arrived
         places = played.sent.reshape(len(rounds), -1, size).argsort(kind="stable").argsort()
-        used = (places < needed).reshape(arrived.shape)
+        used = (places < played.needed[:, None, None]).reshape(arrived.shape)
         heard = (used if fetched else arrived <= seconds) & np.isfinite(seconds)
         states = np.select([used, heard, np.isfinite(pace.delay)], [0, 1, 2], 3)
         workers, zeros = np.arange(len(self._bytes)), np.zeros(1)
@@ -125,10 +127,11 @@ class Simulator:
             "detail": _DETAILS[states],
         }
         tables = (np.broadcast_to(column, heard.shape).tolist() for column in columns.values())
-        orders = np.where(used, arrived, np.inf).argsort(axis=1, kind="stable")[:, : used[0].sum()]
+        ranked = np.where(used, arrived, np.inf).argsort(axis=1, kind="stable").tolist()
+        orders = [order[:count] for order, count in zip(ranked, used.sum(axis=1), strict=True)]
         received = columns["bytes"].sum(axis=1).tolist()
         carried = np.broadcast_to(np.minimum(played.carried, seconds), heard.shape).tolist()
-        rows = rounds, played.seconds.tolist(), orders.tolist(), received, carried, *tables
+        rows = rounds, played.seconds.tolist(), orders, received, carried, *tables
         return [
             Record(
                 *(number, time + self._overhead, time, 0.0, tuple(order), nbytes, 0.0),
@@ -155,6 +158,8 @@ def _teams(code: Code, payloads: Any, shared: float) -> Teams | None:
     if [(list(team), count) for team, count in quorums] != teams or not all(code.assignment):
         return None
     large = payloads >= INLINE_BYTES
+    if isinstance(code, CustomCode):
+        return None if large.any() else Teams(size, needed, decodable=code.decodable)
     # Which large replies are fetched, of several teams on one link, depends on earlier rounds.
     if large.any() and needed < size and (not large.all() or (shared and len(teams) > 1)):
         return None

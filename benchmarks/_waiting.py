@@ -4,7 +4,8 @@ A fixed code waits for a number of replies from each team of neighbours, so no e
 played. The tests hold these times against the event-driven simulator's.
 """
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Teams(NamedTuple):
     """One number, or one for each code."""
     fetched: bool | NDArray[np.bool_] = False
     """Whether replies are so large that those which are not needed stay off the master's link."""
+    decodable: Callable[[list[int]], bool] | None = None
+    """For one team of all workers: whether these will do, though they are fewer than `needed`."""
 
 
 class Played(NamedTuple):
@@ -59,6 +62,8 @@ class Played(NamedTuple):
     """When each reply is through its worker's own link, if the round lasts so long."""
     arrived: Times
     """When it is through the master's too."""
+    needed: NDArray[np.intp]
+    """How many of each team's replies are used."""
 
 
 def draw_pace(
@@ -80,6 +85,9 @@ def play(
     sending = pace.per_message * load.messages
     arrived = sent = carried + pace.delay + pace.per_dataset * load.datasets + sending
     rows, needed = len(sent), np.reshape(teams.needed, (-1, 1, 1))
+    if teams.decodable:
+        orders = sent.argsort(kind="stable")[:, : teams.needed].tolist()
+        needed = np.reshape([_fewest(order, teams.decodable) for order in orders], (-1, 1, 1))
     if shared:
         carrying = np.broadcast_to(load.messages * shared, sent.shape)
         if np.any(teams.fetched):
@@ -96,7 +104,15 @@ def play(
     enough = ranked[np.arange(rows), :, needed[:, 0, 0] - 1]
     holds = load.datasets.reshape(-1, enough.shape[1], teams.size).any(axis=2)
     seconds = np.where(holds, enough, 0.0).max(axis=1)
-    return Played(seconds, np.broadcast_to(carried, sent.shape), sent, arrived)
+    used = np.broadcast_to(needed.ravel(), rows)
+    return Played(seconds, np.broadcast_to(carried, sent.shape), sent, arrived, used)
+
+
+def _fewest(order: list[int], decodable: Callable[[list[int]], bool]) -> int:
+    """Return how many of the first replies decode, given that all do. Most codes need all."""
+    if not decodable(order[:-1]):
+        return len(order)
+    return bisect_left(range(len(order) - 1), True, key=lambda count: decodable(order[:count]))
 
 
 def back_to_back(

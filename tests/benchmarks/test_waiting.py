@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from linsep import Emulation, plan
+from linsep import Code, Emulation, plan
 from linsep.benchmarks._baselines import contender
 from linsep.benchmarks._simulator import Simulator
 from linsep.benchmarks._waiting import Load, Teams, draw_pace, play, threshold_times
@@ -35,7 +35,22 @@ def case(seed):
 
 @pytest.mark.parametrize("seed", range(48))
 def test_the_shortcut_gives_the_records_of_the_event_driven_simulator(seed):
-    code, length, settings = case(seed)
+    assert_same_records(*case(seed))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 8, 16, 17, 18, 19, 24])
+def test_an_own_code_with_unequal_loads_ends_with_the_first_replies_that_decode(seed):
+    built, length, settings = case(seed)
+    matrices = [built.encoding_matrix(n) for n in range(built.workers)]
+    everything = np.eye(matrices[0].shape[1], dtype=int)
+    code = Code.from_matrices(
+        built.demand, [*matrices, everything], built.responders + 1, field=FIELD
+    )
+    assert Simulator(code, length, **settings)._teams
+    assert_same_records(code, length, settings)
+
+
+def assert_same_records(code, length, settings):
     quick = Simulator(code, length, **settings).records(range(5, 45))
     slow = timing.Simulator(code, length, **settings).run(range(5, 45))
     assert [record is None for record in quick] == [record is None for record in slow]
