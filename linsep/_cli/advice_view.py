@@ -39,7 +39,7 @@ def show(scenario: Scenario, advice: Advice) -> None:
     click.echo(
         f"\nN = {scenario.workers:,}, K = {scenario.datasets:,}, K_c = {scenario.demands:,}. "
         f"Seconds a round, {'with lasting time' if scenario.lasting else 'without carry-over'}; "
-        "decoding is left out."
+        + ("the recorded overhead is included." if scenario.overhead else "decoding is left out.")
     )
     firsts = {choice.scheme: choice for choice in reversed(advice.choices)}.values()
     shown = [c for place, c in enumerate(advice.choices) if place < _BEST_SHOWN or c in firsts]
