@@ -54,7 +54,8 @@ def _excess(cell: Cell, pool: Callable[..., Pool]) -> dict[str, list[float]]:
 
     The schemes take turns, so that a busy moment spoils only a few rounds of any.
     """
-    info, excess = cell.info, defaultdict(list)
+    info = cell.info
+    excess: dict[str, list[float]] = defaultdict(list)
     compute = _SHARE_TAKES * min(1, info.workers / info.datasets)
     emulation = Emulation(compute if "compute" in info.emulation else None)
     lengths = [info.message_length] * info.datasets
