@@ -1,10 +1,11 @@
-"""The labels of pandas and xarray objects, and the column names of other tables.
+"""The labels of pandas and xarray objects, the columns of other tables and the fields of tuples.
 
 A code adds messages by position, which is right only if their labels are the same.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,18 @@ Found = tuple[int, str]
 
 def find(value: Any) -> Found | None:
     """Return the labels of an object, or None if it has none."""
-    axes = _axes(value)
+    if isinstance(value, tuple):
+        return _fields(type(value))
+    return _found(_axes(value))
+
+
+@lru_cache(maxsize=16)
+def _fields(kind: type) -> Found | None:
+    names = getattr(kind, "_fields", None) or getattr(kind, "__match_args__", None)
+    return _found([("fields", np.array(names, object))]) if names else None
+
+
+def _found(axes: list[tuple[Any, Any]]) -> Found | None:
     if not axes:
         return None
     digest, shown = xxhash.xxh3_64(), []
@@ -31,10 +43,10 @@ def find(value: Any) -> Found | None:
     return digest.intdigest(), ", ".join(shown)
 
 
-def joined(parts: Sequence[Found | None]) -> Found:
-    """Return the labels of an array that is stacked from several objects."""
-    digest = xxhash.xxh3_64_intdigest(repr([part and part[0] for part in parts]).encode())
-    return digest, "; ".join(dict.fromkeys(part[1] for part in parts if part))[:400]
+def joined(parts: Mapping[tuple[int, ...], Found]) -> Found:
+    """Return the labels of an array that is stacked from objects, given by their places in it."""
+    digest = xxhash.xxh3_64_intdigest(repr([(at, part[0]) for at, part in parts.items()]).encode())
+    return digest, "; ".join(dict.fromkeys(part[1] for part in parts.values()))[:400]
 
 
 def _axes(value: Any) -> list[tuple[Any, Any]]:

@@ -69,7 +69,7 @@ def agreed(groups: Iterable[tuple[Sequence[int], Notes | Packed]]) -> Labels:
         raise MismatchError(
             f"messages must have the same labels in the same order{path and f' at {path}'}; got "
             f"{one} from dataset {k} and {other} from dataset {j}. Give them all the same, as "
-            "with .reindex(labels, fill_value=0), or drop them with .to_numpy() to add by position",
+            "pandas does with .reindex(labels, fill_value=0), or return arrays to add by position",
             (k, j),
         )
     return tuple(labels.values())

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _NUMBERS = (Number, np.bool_)
 _PLAIN_NUMBERS = frozenset({bool, int, float, np.float64})
 _SEQUENCES = (list, tuple, deque)
+_UNLABELLED = (list, np.ndarray, np.generic, *_NUMBERS)
 _HUGE_PAGES = 2**22  # From this many bytes on, NumPy gets its memory quicker than Python does.
 
 
@@ -50,7 +51,7 @@ class _Leaf:
     def __init__(self, field: Field, value: Any, name: str) -> None:
         self.precision = EPSILON
         self.complex = False
-        self._labels: list[_labels.Found | None] = []
+        self._labels: dict[tuple[int, ...], _labels.Found] = {}
         plain = self._plain(value)
         if self.complex and (not field.exact or field.resolution is not None):
             numbers = inputs.rectangular(plain, name)
@@ -60,16 +61,17 @@ class _Leaf:
         self.precision = max(self.precision, PRECISIONS.get(self.values.dtype, EPSILON))
 
     def labels(self, path: str, dataset: int) -> tuple[tuple[str, int, str, int], ...]:
-        return ((path, *_labels.joined(self._labels), dataset),) if any(self._labels) else ()
+        return ((path, *_labels.joined(self._labels), dataset),) if self._labels else ()
 
-    def _plain(self, value: Any) -> Any:
+    def _plain(self, value: Any, at: tuple[int, ...] = ()) -> Any:
         """Return `value` with arrays of NumPy's own types in place of tensors and tables."""
+        if not isinstance(value, _UNLABELLED) and (found := _labels.find(value)):
+            self._labels[at] = found
         if isinstance(value, _SEQUENCES):
             if _PLAIN_NUMBERS.issuperset(map(type, value)):
                 return list(value)
-            return [self._plain(part) for part in value]
-        if not isinstance(value, (np.ndarray, np.generic, *_NUMBERS)):
-            self._labels.append(_labels.find(value))
+            return [self._plain(part, (*at, n)) for n, part in enumerate(value)]
+        if not isinstance(value, _UNLABELLED):
             torch = sys.modules.get("torch")
             if torch and isinstance(value, torch.Tensor):
                 value = self._from_tensor(torch, value)

@@ -1,6 +1,6 @@
 """Labels and masks are never dropped unseen."""
 
-from collections import deque
+from collections import deque, namedtuple
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ GRID = xr.DataArray([[1, 2], [3, 4]], dims=["lat", "lon"], coords={"lat": [10, 2
 DAYS = pd.date_range("2020-01-01", periods=2)
 PAIRS = pd.MultiIndex.from_product([["a"], [1, 2]])
 LONG = pd.Series(1, range(1000))
+Score, Swapped = namedtuple("Score", "hits misses"), namedtuple("Score", "misses hits")
 
 
 def total(messages, workers, field="real"):
@@ -39,6 +40,10 @@ DIFFERENT = {
     "in a list": ([AB, AB], [AB, BA]),
     "in a nest": ({"n": 1, "counts": AB}, {"n": 1, "counts": BA}),
     "in a dataset": (xr.Dataset({"t": GRID}), xr.Dataset({"t": GRID.T})),
+    "fields in another order": (Score(1, 2), Swapped(2, 1)),
+    "other fields": (Score(1, 2), namedtuple("Score", "hits tries")(1, 2)),
+    "fields of arrays": (Score(np.ones(2), np.zeros(2)), Swapped(np.zeros(2), np.ones(2))),
+    "fields in a list": ([Score(1, 2), Score(1, 2)], [Score(1, 2), Swapped(2, 1)]),
     "arrow": (pa.table({"x": [1], "y": [2]}), pa.table({"y": [2], "x": [1]})),
 }
 
@@ -66,6 +71,8 @@ SAME = {
     "categories": (AB, AB.set_axis(pd.CategoricalIndex(["a", "b"], ["b", "a"]))),
     "units of time": (pd.Series(1, DAYS.as_unit("s")), pd.Series(1, DAYS.as_unit("ns"))),
     "a missing label": (pd.Series([1, 2], [1, np.nan]), pd.Series([1, 2], [1, -np.nan])),
+    "fields": (Score(1, 2), namedtuple("Other", "hits misses")(np.array(3), np.float32(4))),
+    "no fields": (Score(1, 2), (3, 4)),
     "no labels": (np.zeros((2, 2)), FRAME),
     "a scalar coordinate": (GRID.assign_coords(shard=0), GRID.assign_coords(shard=1)),
 }
