@@ -68,6 +68,11 @@ def near(titles: Sequence[str], datasets: list[Path], *, numbers: bool = False) 
     return found
 
 
+def by_number(numbers: Sequence[str], datasets: list[Path]) -> set[int]:
+    """Return the datasets that these numbers set apart, as 21 does `sales21.csv`."""
+    return {k for k, words in enumerate(_apart(_stems(datasets))) if words.intersection(numbers)}
+
+
 def exactly(titles: Sequence[str], datasets: list[Path]) -> dict[int, int]:
     """Map the position of each title that has all that sets a dataset apart to that dataset."""
     owners = {words: k for k, words in enumerate(_apart(_stems(datasets)))}

@@ -14,7 +14,8 @@ from linsep._files import source
 from linsep._files.cells import is_number, key, listed, shown
 from linsep._files.reader import as_table, read
 from linsep._files.rows import Expected
-from linsep._files.table import Table, exact_limit
+from linsep._files.table import TEXT, Table, exact_limit
+from linsep._files.totals import warn_of_total_result
 from linsep.coding._errors import InputError, LinsepWarning
 
 
@@ -44,6 +45,8 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
     named = header or any(
         name.lower().endswith(source.SUFFIXES + source.PACKED) for name in table.names
     )
+    remarks = (table.cells[:, c] for c in range(len(table.names)) if table.holds_names(c))
+    results = [table.labels or (), *(column.tolist() for column in remarks)]
     if datasets and named:
         values = weights(_columns(table, header, datasets))
     elif len(labels) == len(datasets) == len(table) > 1:
@@ -53,6 +56,7 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
                 "column; add a header that names either the datasets or the results"
             )
         values = weights()[[labels[k] for k in sorted(labels)]].T
+        results = [table.header or ()]
     elif datasets and (columns := _by_words(table, datasets)):
         values = weights(columns)
     else:
@@ -61,10 +65,11 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
             if not all(dataset.name.isascii() for dataset in datasets):
                 table.warn_of_encoding([*(table.header or ()), *(table.labels or ())])
             _check_header(table, datasets)
-            _check_near_labels(table, labels, datasets)
+            _check_first_row(table, values, datasets)
             _check_labels(table, labels, datasets)
         if datasets:
             _check_by_position(table, values, datasets)
+    warn_of_total_result(table, results)
     return _exact(table, values) if exact else values
 
 
@@ -125,12 +130,45 @@ def _check_header(table: Table, datasets: list[Path]) -> None:
         raise _misnamed(table, "column", table.header, found, datasets)
 
 
-def _check_near_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
-    """Refuse row labels that come near to most datasets' names: the demand may be transposed."""
-    if table.labels:
-        found = naming.near(table.labels, datasets) | {row: k for k, row in places.items()}
-        if len(found) > max(1, len(places)) and 2 * len(set(found.values())) > len(datasets):
-            raise _misnamed(table, "row", table.labels, found, datasets, places.values())
+def _check_first_row(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:
+    """Speak up if the first weights are the numbers in the datasets' names, as in a header."""
+    if table.header or len(values) < 2 or (table.form == "typed" and table.cells.dtype != TEXT):
+        return
+    first = [str(int(value)) for value in values[0] if value % 1 == 0]
+    named = len(naming.by_number(first, datasets))
+    if not named or len(set(first)) < values.shape[1]:
+        return
+    usual = min(map(int, first)) < 10  # Weights such as 1,2,3 match many files' names by chance.
+    message = (
+        f"{table.path}, {table.line_of(0)} has the numbers in the datasets' names, so it may be a "
+        f"header or weights; write {datasets[0].name} and so on in its place, or above it"
+    )
+    if named == len(datasets) and not usual:
+        raise InputError(message)
+    if named == len(datasets) or (2 * named >= len(datasets) and not usual):
+        warnings.warn(f"{message}. It is read as weights", LinsepWarning, stacklevel=3)
+
+
+def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
+    """Refuse row labels that name datasets, or nearly do, where each row may be meant as one.
+
+    A row of totals or a misspelt name would otherwise have the demand read transposed.
+    """
+    if not table.labels:
+        return
+    numbers = all(map(str.isdecimal, table.labels))
+    found = naming.near(table.labels, datasets, numbers=numbers)
+    found |= {row: k for k, row in places.items()}
+    most = 2 * len(set(found.values())) > len(datasets)
+    if not (most or (found and len(table) >= len(datasets) and not numbers)):
+        return
+    if len(places) == len(table):
+        missing = [dataset.name for k, dataset in enumerate(datasets) if k not in places]
+        raise InputError(
+            f"{table.path}: the rows name datasets, but not {listed(missing)}; give every dataset "
+            "a row, with weights of 0 to leave it out, or else name the datasets in a header"
+        )
+    raise _misnamed(table, "row", table.labels, found, datasets, places.values())
 
 
 def _misnamed(
@@ -154,31 +192,6 @@ def _misnamed(
     )
 
 
-def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
-    """Speak up if the rows name most datasets, but are not just one for each.
-
-    A row of totals or a misspelt name would otherwise have the demand read transposed.
-    """
-    if table.labels is None or len(places) < 2 or 2 * len(places) <= len(datasets):
-        return
-    if others := sorted(set(range(len(table))) - set(places.values())):
-        row = others[0]
-        where = f"{table.path}, {table.line_of(row)}"
-        problem = f"{shown(table.labels[row])} names no dataset, though other rows do"
-        way_out = "correct or delete the row"
-    else:
-        missing = [dataset.name for k, dataset in enumerate(datasets) if k not in places]
-        where, problem = str(table.path), f"the rows name datasets, but not {listed(missing)}"
-        way_out = "give every dataset a row, with weights of 0 to leave it out"
-    if len(table.names) != len(datasets):
-        raise InputError(f"{where}: {problem}; {way_out}")
-    way_out += ", or name the datasets in a header if each row is a result"
-    if table.header:
-        raise InputError(f"{where}: {problem}; {way_out}")
-    message = f"{where}: {problem}, so each row is read as a result; {way_out}"
-    warnings.warn(message, LinsepWarning, stacklevel=3)
-
-
 def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:
     rows, width = values.shape
     if width != len(datasets):
@@ -187,14 +200,6 @@ def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path])
             f"{table.path}: the demand needs one column for each of the {len(datasets)} datasets "
             f"({listed([dataset.name for dataset in datasets])}), got {width}{way_out}"
         )
-    stems = [source.unpacked_name(dataset).stem for dataset in datasets]
-    numbered = all(map(str.isdecimal, stems)) and table.header is None and min(rows, width) > 1
-    if numbered and sorted(map(int, stems)) == sorted(values[0]):
-        message = (
-            f"{table.path}, line {table.lines[0]} is read as weights; to name the datasets, "
-            f"write {datasets[0].name} and so on"
-        )
-        warnings.warn(message, LinsepWarning, stacklevel=3)
 
 
 def _exact(table: Table, values: NDArray[Any]) -> NDArray[np.object_]:

@@ -1,6 +1,8 @@
 """Rows of totals, which would be counted as one more row of data."""
 
 import re
+import warnings
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from linsep._files.cells import is_number, key, shown
 from linsep._files.table import TEXT, Table
+from linsep.coding._errors import LinsepWarning
 
 _TOTALS = (
     "total", "totals", "grandtotal", "subtotal", "sub-total", "summe", "gesamt", "totale",
@@ -48,6 +51,19 @@ def check_totals(table: Table) -> None:
     for row, column, word in doubts[:1]:
         problem = f"{shown(word)} is read as data; delete the row if it holds totals"
         table.warn(row, column, problem)
+
+
+def warn_of_total_result(table: Table, names: Iterable[Sequence[str]]) -> None:
+    """Speak up if a demand's result is named as a total. `names` are columns of their names."""
+    for column in names:
+        for n, name in enumerate(column[1:], 2):  # The first has nothing above it to add up.
+            if _word(name) in _TOTALS or _WITH_TOTAL.fullmatch(name):
+                message = (
+                    f"{table.path}: {shown(name)} is read as weights, and gives result {n} of "
+                    f"{len(column)}; delete it if it only adds up the others, or else rename it"
+                )
+                warnings.warn(message, LinsepWarning, stacklevel=3)
+                return
 
 
 def warn_of_sums(table: Table, values: NDArray[Any]) -> None:

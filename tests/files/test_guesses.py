@@ -259,7 +259,7 @@ def test_names_that_are_nothing_like_the_files_or_just_like_them(save, text):
 
 def test_years_above_weights_are_said_to_be_weights(save):
     with pytest.warns(LinsepWarning, match="may be column names"):
-        read_demand(save("2021,2020\n1,2"), ["sales_2020.csv", "sales_2021.csv"])
+        read_demand(save("2021,2020\n1,2"), ["a.csv", "b.csv"])
 
 
 # Encodings

@@ -90,7 +90,7 @@ def test_names_tell_a_demand_s_code_page(save):
         ("part1,1,2,3\npart2,4,5,6\npart10,7,8,9", "a row or a column"),
         (",a,b,c\npart1,1,2,3\npart2,4,5,6\npart10,7,8,9\nTotal,12,15,18", "line 5: 'Total' names"),
         (",a,b,c\npart1,1,2,3\npart2,4,5,6\nprat10,7,8,9", "line 4: 'prat10' names no dataset"),
-        ("file,weight\npart1,1\npart2,2\npart10,3\nTotal,6", "line 5: .*delete the row$"),
+        ("file,weight\npart1,1\npart2,2\npart10,3\nTotal,6", "line 5: 'Total' names"),
         ("file,weight\npart1,1\npart2,2", "not 'part10.csv'; give every dataset a row"),
     ],
 )
@@ -100,17 +100,58 @@ def test_a_demand_that_does_not_fit(save, text, cause, exact):
         read_demand(save(text), FILES, exact)
 
 
-def test_results_named_after_datasets_get_a_warning_unless_a_header_settles_it(save):
-    text, rows = "part1,1,0,0\npart2,0,1,0\nTotal,1,1,0", [[1, 0, 0], [0, 1, 0], [1, 1, 0]]
-    with pytest.warns(LinsepWarning, match="line 3: 'Total'.*each row is read as a result"):
-        assert read_demand(save(text), FILES).tolist() == rows
+def test_results_named_after_datasets_are_refused_unless_a_header_settles_it(save):
+    text, rows = "part1,1,0,0\npart2,0,1,0\nboth,1,1,0", [[1, 0, 0], [0, 1, 0], [1, 1, 0]]
+    with pytest.raises(InputError, match=r"line 3: 'both' names no dataset.*in a header"):
+        read_demand(save(text), FILES)
     for header in ",part1,part2,part10\n", ",w1,w2,w10\n":
         assert read_demand(save(header + text), FILES).tolist() == rows
 
 
-def test_a_demand_s_row_of_totals_is_one_more_result(save):
-    path = save("north,1,1,0\nsouth,0,0,1\nTotal,1,1,1")
-    assert read_demand(path, FILES).tolist() == [[1, 1, 0], [0, 0, 1], [1, 1, 1]]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "south,1,2\nN,3,4",
+        ",a,b\nsales_south,1,2\nN,3,4",
+        "suoth,1,2\nup,3,4",
+        "south,1,2\nN,3,4\nTotal,4,6",
+    ],
+)
+def test_one_row_that_comes_near_a_dataset_s_name_is_enough_to_refuse(save, text):
+    with pytest.raises(InputError, match=r"names no dataset.*give each row the name"):
+        read_demand(save(text), ["sales_north.csv", "sales_south.csv"])
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_numbers_in_the_files_names_are_not_taken_for_weights_unseen(save, exact):
+    files = ["sales21.csv", "sales22.csv"]
+    for text in "22,21\n1,2", "year,21,22\nmix,1,2", ",a,b\n22,1,2\n21,3,4":
+        with pytest.raises(InputError, match="header"):
+            read_demand(save(text), files, exact)
+    with pytest.warns(LinsepWarning, match="line 1 .* read as weights"):
+        assert read_demand(save("22,12\n1,2"), files, exact).tolist() == [[22, 12], [1, 2]]
+    with pytest.warns(LinsepWarning, match="line 1 .* read as weights"):
+        assert read_demand(save("10,1,2\n3,1,2"), FILES, exact).tolist() == [[10, 1, 2], [3, 1, 2]]
+    assert read_demand(save("22,21"), files, exact).tolist() == [[22, 21]]
+    settled = save("sales22,sales21\n22,21\n1,2")
+    assert read_demand(settled, files, exact).tolist() == [[21, 22], [2, 1]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "north,1,1,0\nsouth,0,0,1\nTotal,1,1,1",
+        "part1,part2,part10,note\n1,1,0,north\n0,0,1,south\n1,1,1,Total",
+        "file,north,south,Total\npart1,1,0,1\npart2,1,0,1\npart10,0,1,1",
+    ],
+)
+def test_a_demand_s_totals_are_one_more_result_and_are_named(save, text):
+    with pytest.warns(LinsepWarning, match="'Total' is read as weights, and gives result 3 of 3"):
+        assert read_demand(save(text), FILES).tolist() == [[1, 1, 0], [0, 0, 1], [1, 1, 1]]
+
+
+def test_a_demand_s_first_result_may_be_called_total(save):
+    assert read_demand(save("total,1,1,1\nlast,0,0,1"), FILES).tolist() == [[1, 1, 1], [0, 0, 1]]
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(save):
