@@ -9,7 +9,7 @@ from typing import Literal
 Mark = Literal[".", ","]
 """A decimal mark."""
 
-COMMENT = re.compile(r" *#+( (?!of )|\n|$)")  # "# of rooms" is a name.
+COMMENT = re.compile(r" *+#++( (?!of )|\n|$)")  # "# of rooms" is a name.
 DECIMAL = "--decimal point or --decimal comma"
 YEARS = range(1800, 2101)
 MIDNIGHT = " 00:00:00"

@@ -82,7 +82,7 @@ class _Lines:
             for number, line in self.numbered(start):
                 if not taken and self._passes(number, line):  # Inside quotes, any line is text.
                     continue
-                if self.is_wide(line):
+                if self.is_wide(number, line):
                     raise InputError(
                         f"{self.path}, line {number} is past the limit of {source.MAX_COLUMNS:,} "
                         f"cells and {source.MAX_MIXED_LINE_BYTES // source.MIB} MiB for a line "
@@ -105,23 +105,24 @@ class _Lines:
                 else:
                     self.passed.empty.append(number)
         except csv.Error:
-            problem = "a cell does not end where it should"
-            if sum(len(line) for _, line in taken) > (limit := csv.field_size_limit()):
-                problem = (
-                    f"a cell is past the limit of {limit:,} characters, or its quotes are open"
-                )
-            raise InputError(
-                f"{self.path}, line {taken[0][0]}: {problem}; check the quotes and the separators"
-            ) from None
+            raise self._bad_cell(taken[0][0], sum(len(line) for _, line in taken)) from None
 
-    def is_wide(self, line: str) -> bool:
+    def _bad_cell(self, number: int, characters: int) -> InputError:
+        problem = "a cell does not end where it should"
+        if characters > (limit := csv.field_size_limit()):
+            problem = f"a cell is past the limit of {limit:,} characters, or its quotes are open"
+        return InputError(
+            f"{self.path}, line {number}: {problem}; check the quotes and the separators"
+        )
+
+    def is_wide(self, number: int, line: str) -> bool:
         """Tell whether a line has too much in it to look at each cell."""
         if len(line) <= source.MAX_COLUMNS:
             return False
         source.check_size(self.path, len(line), source.MAX_LINE_BYTES, "one line", _AS_ARRAY)
         cells = len(line.split(self.separator.strip(" ") or None, source.MAX_COLUMNS))
-        if len(line) > cells * csv.field_size_limit():  # That limit is the one to name.
-            return False
+        if len(line.strip()) > cells * csv.field_size_limit():
+            raise self._bad_cell(number, len(line))
         return cells > source.MAX_COLUMNS or len(line) > source.MAX_MIXED_LINE_BYTES
 
     def _passes(self, number: int, line: str) -> bool:
@@ -185,7 +186,7 @@ def _read_rows(lines: _Lines, layout: Layout, seen: int, exact: bool) -> Table:
 def _read_wide(lines: _Lines, exact: bool) -> Table | None:
     """Read a file whose first line is too wide for a search for the header."""
     number, line = next(lines.filled(), (0, ""))
-    if not lines.is_wide(line) or _NOT_PLAIN.search(line):
+    if not lines.is_wide(number, line) or _NOT_PLAIN.search(line):
         return None
     return _read_plain(lines, Layout(None, 0, [Row(number, [])]), exact)
 

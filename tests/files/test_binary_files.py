@@ -132,6 +132,17 @@ def test_a_sheet_with_dates_and_a_last_column_that_is_mostly_empty(workbook):
     assert table.cells[2:].tolist() == [["2024-01-03", "3", ""], ["", "4", "hm"]]
 
 
+@pytest.mark.parametrize("style", ["yyyy-mm-dd", "mmm-yy", "h:mm", "[h]:mm:ss"])
+def test_a_serial_number_that_is_shown_as_a_date_or_a_time_is_no_number(tmp_path, style):
+    book = openpyxl.Workbook()
+    for row in [1, 2], [3, 45_292.5], [5, 6]:
+        book.active.append(row)
+    book.active["B2"].number_format = style
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match=r"row 2, column 2: .* is not a number"):
+        read_dataset(tmp_path / "a.xlsx")
+
+
 def test_a_sheet_of_text_alone_is_a_table(workbook):
     table = read_table(workbook(Data=[["odor", "y"], ["foul", "p"]]), ["y"])
     assert table.cells.tolist() == [["foul", "p"]]
