@@ -10,6 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from linsep.coding._errors import InputError
 
 Env = Iterable[str] | Mapping[str, str] | None
@@ -33,9 +35,26 @@ def _decimal(field: str, default: object) -> _Setting:
     )
 
 
+def _set_traps(decimal: Any, names: list[str]) -> None:
+    traps = decimal.getcontext().traps
+    for signal in traps:
+        traps[signal] = signal.__name__ in names
+
+
 _SETTINGS = (
+    _Setting(
+        "sys", 1000, lambda s: s.getrecursionlimit(), lambda s, n: s.setrecursionlimit(max(n, 1000))
+    ),
     _decimal("prec", 28),
     _decimal("rounding", "ROUND_HALF_EVEN"),
+    _decimal("Emin", -999_999),
+    _decimal("Emax", 999_999),
+    _Setting(
+        "decimal",
+        ["DivisionByZero", "InvalidOperation", "Overflow"],
+        lambda decimal: sorted(s.__name__ for s, on in decimal.getcontext().traps.items() if on),
+        _set_traps,
+    ),
     _Setting("mpmath", 53, lambda m: m.mp.prec, lambda m, bits: setattr(m.mp, "prec", bits)),
     _Setting(
         "torch",
@@ -96,6 +115,15 @@ class Environment(NamedTuple):
             if wanted != now:
                 with suppress(ImportError):  # Then the job cannot be using it.
                     setting.set(import_module(setting.library), wanted)
+
+
+def numpy_errors() -> dict[str, Any]:
+    """Return what `np.seterr` has changed. A worker has no `np.seterrcall`, so it warns instead."""
+    modes = {
+        kind: "warn" if mode in ("call", "log") else mode for kind, mode in np.geterr().items()
+    }
+    usual = dict.fromkeys(modes, "warn") | {"under": "ignore"}
+    return {kind: mode for kind, mode in modes.items() if mode != usual[kind]}
 
 
 def asked_variables(env: Env) -> dict[str, str]:

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
+from linsep.runtime._shipping.objects import member_attributes, set_member_attributes
+
 Classes = WeakValueDictionary[str, type]
 
 received = Classes()
@@ -25,7 +27,8 @@ def keep_class(value: Any, reduced: Any) -> Any:
     make, (*outline, token, extra), state, _, _, fill = reduced
     if value not in _tokens:
         _tokens[value], _defined_here[token] = token, value
-    return _class, (_tokens[value], make, (*outline, None, extra)), (fill, state), None, None, _fill
+    filling = fill, state, member_attributes(value)
+    return _class, (_tokens[value], make, (*outline, None, extra)), filling, None, None, _fill
 
 
 def _class(token: str, make: Callable[..., type], outline: tuple[Any, ...]) -> type:
@@ -36,10 +39,11 @@ def _class(token: str, make: Callable[..., type], outline: tuple[Any, ...]) -> t
     return known
 
 
-def _fill(made: type, recipe: tuple[Callable[[type, Any], object], Any]) -> None:
+def _fill(made: type, recipe: tuple[Callable[[type, Any], object], Any, Any]) -> None:
     if _tokens[made] not in _defined_here:
-        fill, state = recipe
+        fill, state, members = recipe
         fill(made, state)
+        set_member_attributes(made, members)
 
 
 def sentinel(number: int) -> object:

@@ -14,13 +14,21 @@ import numpy as np
 from linsep.runtime._shipping import cached, sources, tensors
 from linsep.runtime._shipping.definitions import attributes, home, is_users
 from linsep.runtime._shipping.mentions import Import, Mentions, mentions
-from linsep.runtime._shipping.objects import ATOMS, closure, contents, is_special, reachable
+from linsep.runtime._shipping.objects import (
+    ATOMS,
+    closure,
+    contents,
+    is_special,
+    member_attributes,
+    reachable,
+)
 from linsep.runtime._shipping.sealed import DEFINITIONS, Sealer
 from linsep.runtime._shipping.sources import Source, users_module
 
 _READ_ANY_GLOBAL = {"globals", "eval", "exec"}
 _IMPORT_BY_TEXT = {"import_module", "__import__", "sys.modules"}
 _MOST_OBJECTS = 10_000
+_NUMBERS = frozenset({bool, int, float, np.int32, np.int64, np.float64})
 
 
 class CodeOf:
@@ -49,6 +57,12 @@ class Needs:
         """Functions that import a module whose name they work out as they run."""
         self.hashing: list[str] = []
         """Functions that call `hash`, which for text differs from one process to the next."""
+        self.uncached: list[str] = []
+        """Cached functions whose results cannot go with them."""
+        self.iterated: set[str] = set()
+        """Names whose value some code goes through in order."""
+        self.unordered: set[str] = set()
+        """Variables and attributes that hold a set whose order would differ on a worker."""
         self.borrowed: dict[int, tuple[ModuleType, str]] = {}
         """Where the objects live that the user's modules import from libraries, by their id."""
         self._sought: set[str] = set()
@@ -68,7 +82,7 @@ class Needs:
         if type(value) in ATOMS or id(value) in self._scanned:
             return
         self._scanned[id(value)] = value
-        for definition in _definitions_in(value):
+        for definition in _definitions_in(value, self.unordered):
             if id(definition) not in self.definitions:
                 self.definitions[id(definition)] = definition
                 self._queue.append(definition)
@@ -84,12 +98,17 @@ class Needs:
             self._load(module.__name__)
             self._global(vars(module), definition.__qualname__.partition(".")[0])
         if isinstance(definition, type):
-            for part in type(definition), *definition.__bases__, *attributes(definition).values():
+            held = attributes(definition)
+            self.unordered |= _unordered(held)
+            self._scan(member_attributes(definition))
+            for part in type(definition), *definition.__bases__, *held.values():
                 self._scan(part)
         elif isinstance(definition, FunctionType):
             self._function(definition)
         else:
-            self._scan([definition.__wrapped__, *cached.kept_result(definition)])
+            self._scan([definition.__wrapped__, cached.kept_calls(definition)])
+            if cached.loses_objects(definition):
+                self.uncached.append(definition.__qualname__)
 
     def _function(self, function: FunctionType) -> None:
         for held in function.__kwdefaults__, function.__annotations__, vars(function):
@@ -113,6 +132,7 @@ class Needs:
         """Follow the imports of code that will run on a worker."""
         self.names |= said.names
         self.texts |= said.texts
+        self.iterated |= said.iterated
         for statement in said.imports:
             for name in _imported(statement, package):
                 self._load(name, running=True)
@@ -154,6 +174,7 @@ class Needs:
 
     def _use(self, name: str, value: Any, said: Mentions | None, followed: set[str]) -> None:
         """Of a module that is only used as `module.name`, take just the names in that code."""
+        self.unordered |= _unordered({name: value})
         is_module = issubclass(type(value), ModuleType) and is_users(value)
         if not is_module or said is None or name in said.passed_on:
             self._scan(value)
@@ -215,16 +236,31 @@ def _imported(statement: Import, package: str | None) -> list[str]:
     return parents + [f"{name}.{member}" for member in statement.members if member != "*"]
 
 
+def _unordered(named: Mapping[str, Any]) -> set[str]:
+    """Return the names of sets that a pickle reorders. Only numbers hash alike everywhere."""
+    return {
+        name
+        for name, value in named.items()
+        if type(value) in (set, frozenset)
+        and len(value) > 1
+        and not (_NUMBERS.issuperset(map(type, value)) and list({*list(value)}) == list(value))
+    }
+
+
 class _Scanner(Sealer):
     """Stops at the user's definitions and at bulk data."""
 
-    def __init__(self) -> None:
+    def __init__(self, unordered: set[str]) -> None:
         super().__init__()
         self.found: list[Any] = []
+        self._unordered = unordered
 
     def reducer_override(self, value: Any) -> Any:
         if type(value) is CodeOf:
             return tuple, ([value.value],)
+        if is_users(type(value)) and not isinstance(value, type):
+            with suppress(AttributeError):  # It has only slots.
+                self._unordered |= _unordered(object.__getattribute__(value, "__dict__"))
         if is_users(value):
             self.found.append(value)
         elif not (tensors.is_plain(value) or (type(value) is np.ndarray and value.dtype != object)):
@@ -232,8 +268,9 @@ class _Scanner(Sealer):
         return tuple, ()
 
 
-def _definitions_in(value: Any) -> list[Any]:
-    scanner = _Scanner()
+def _definitions_in(value: Any, unordered: set[str]) -> list[Any]:
+    """Return the user's definitions in a value, and add to `unordered` what its objects hold."""
+    scanner = _Scanner(unordered)
     try:
         scanner.dump(value)
     except Exception:  # A worker makes such a value itself, but its methods need their globals.

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from enum import EnumType
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
@@ -43,6 +44,21 @@ def closure(function: FunctionType) -> dict[str, Any]:
 def is_special(name: str) -> bool:
     """Return whether a name is one that Python, `enum` or `ctypes` keeps for itself."""
     return len(name) > 2 and name[0] == name[-1] == "_"
+
+
+def member_attributes(cls: Any) -> dict[str, dict[str, Any]]:
+    """Return what the members of an enum hold beside their values. Their pickles leave it out."""
+    members: Any = cls.__members__ if isinstance(cls, EnumType) else {}
+    held = {
+        name: {key: value for key, value in vars(member).items() if not is_special(key)}
+        for name, member in members.items()
+    }
+    return held if any(held.values()) else {}
+
+
+def set_member_attributes(cls: Any, held: dict[str, dict[str, Any]]) -> None:
+    for name, attributes in held.items():
+        vars(cls[name]).update(attributes)
 
 
 def unguarded(array: NDArray[Any]) -> NDArray[Any]:

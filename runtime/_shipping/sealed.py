@@ -6,7 +6,7 @@ import os
 import pickle
 import sys
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -108,6 +108,8 @@ class Sealer(cloudpickle.Pickler):  # type: ignore[misc]
             return tensors.reduce(value)
         if kind is CodeType:  # cloudpickle drops the file's name, which tracebacks need.
             return marshal.loads, (marshal.dumps(value),)
+        if kind is cached_property:  # Before Python 3.12 it holds a lock.
+            return kind, (value.func,), {"attrname": value.attrname}
         if kind is object:
             return identity.sentinel, (id(value),)
         if value is os.environ:  # A copy would carry every secret in it.

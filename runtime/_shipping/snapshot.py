@@ -18,7 +18,12 @@ from linsep.coding._errors import InputError
 from linsep.runtime._shipping import cached, definitions
 from linsep.runtime._shipping.definitions import METHODS, home, is_users
 from linsep.runtime._shipping.needs import Needs
-from linsep.runtime._shipping.objects import ATOMS, is_special
+from linsep.runtime._shipping.objects import (
+    ATOMS,
+    is_special,
+    member_attributes,
+    set_member_attributes,
+)
 from linsep.runtime._shipping.sealed import DEFINITIONS, CachedFunction, Sealed, Sealer
 from linsep.runtime._shipping.sources import is_library
 
@@ -50,6 +55,11 @@ def take(needs: Needs, skipped: Collection[str] = ()) -> Snapshot:
         if (title := _title(owner)) not in skipped:
             covered.add(title)
             early.append(Call(_remove_others, owner, frozenset(vars(owner))))
+            if members := member_attributes(owner):
+                if problem := _problem(members, needs):
+                    unsent[title] = problem
+                else:
+                    late.append(Call(set_member_attributes, owner, members))
         for name, value in values.items():
             if (full_name := f"{title}.{name}") in skipped:
                 continue

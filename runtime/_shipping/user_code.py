@@ -8,10 +8,12 @@ from collections.abc import Iterable
 from types import FunctionType
 from typing import Any
 
+import numpy as np
+
 from linsep.coding._errors import LinsepWarning
 from linsep.runtime._shipping import snapshot
 from linsep.runtime._shipping.definitions import is_users
-from linsep.runtime._shipping.environment import Env, Environment, asked_variables
+from linsep.runtime._shipping.environment import Env, Environment, asked_variables, numpy_errors
 from linsep.runtime._shipping.needs import Needs
 from linsep.runtime._shipping.scope import Modules, Scope, add_to_active, open_scope
 from linsep.runtime._shipping.sealed import IMMUTABLE, Sealed, Sealer, seal
@@ -28,6 +30,7 @@ class UserCode:
         self._process = _IMPORTED, os.getpid()
         self._remote = remote
         self._environment = Environment.here().for_workers(asked, remote=remote)
+        self._errors = numpy_errors()
         self._covered: frozenset[str] = frozenset()
         self._modules, self._covered = self._pack(needs)
         self._known = set(map(_key, needs.definitions.values()))
@@ -41,6 +44,14 @@ class UserCode:
         if self._process == (_IMPORTED, os.getpid()):
             return Scope(None)
         return open_scope(self._environment, self._modules, remote=self._remote)
+
+    def as_in_driver(self, function: Any) -> Any:
+        """Return a function under the driver's `np.seterr`, which our own code must not get."""
+        return (
+            np.errstate(**self._errors)(function)
+            if function is not None and self._errors
+            else function
+        )
 
     def seal(self, x: Any) -> Sealed:
         """In the driver, seal a round's x with any code that only x leads to.
@@ -80,6 +91,17 @@ class UserCode:
             _warn(
                 f"{needs.hashing[0]} calls hash(), which for text and bytes gives another number "
                 "in each process; use zlib.crc32 or hashlib"
+            )
+        for name in needs.uncached:
+            _warn(
+                f"the results that {name} has cached are not sent. The workers call it again, and "
+                "lack any change made to those objects since; if there is none, call its "
+                "cache_clear() before opening the pool"
+            )
+        for name in sorted(needs.unordered & needs.iterated):
+            _warn(
+                f"the function goes through the set {name}, which has another order in each "
+                f"process; use sorted({name})"
             )
         if self._remote and needs.names & {"environ", "getenv", "expandvars"}:
             unsent = sorted((needs.texts & os.environ.keys()) - self._environment.variables.keys())

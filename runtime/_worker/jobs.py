@@ -39,7 +39,9 @@ class Jobs:
             datasets = dict(zip(share.datasets, stored, strict=True))
             distinct = set(share.functions.values())
             opened = {ref: self._fetch([ref])[0].open(writable=True) for ref in distinct}
-            functions = {k: opened[ref] for k, ref in share.functions.items()}
+            functions = {
+                k: share.user_code.as_in_driver(opened[ref]) for k, ref in share.functions.items()
+            }
             field, encoders = share.encoders.open()
             computer = Computer(field, datasets, functions, share.seed)
         except TaskError as error:

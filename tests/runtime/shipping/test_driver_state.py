@@ -326,6 +326,19 @@ def test_what_the_driver_changed_after_an_import_wins(project, opened, monkeypat
             np.testing.assert_allclose(second.run().value[0], [4, 10])
 
 
+def test_the_drivers_rules_for_arithmetic_hold_in_the_function_alone(opened):
+    def f(d, x):
+        try:
+            logarithm = np.log(np.zeros(1))[0]
+        except FloatingPointError:
+            logarithm = -5
+        return [logarithm, (decimal.Decimal(1) / 0).is_infinite(), d * 1e-310]
+
+    with np.errstate(all="raise"), decimal.localcontext(traps=[]), opened(f) as pool:
+        value = pool.run().value[0]
+    np.testing.assert_allclose(value, [-10, 2, 3e-310])
+
+
 def test_a_folder_that_has_left_the_search_path_is_not_searched(project, total, monkeypatch):
     def f(d, x):
         return any(folder.endswith("support") for folder in sys.path)

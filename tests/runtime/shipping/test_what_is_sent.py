@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+import textwrap
+import types
 
 import numpy as np
 import pytest
@@ -207,6 +209,88 @@ def test_a_script_may_cache_its_functions_and_methods(tmp_path):
         script,
     )
     assert on_another_node(sent(script["f"]), tmp_path) == str(2 * 23416728348467685)
+
+
+def script_or_module(project, text, name):
+    if name != "__main__":
+        return project.load(model=text)
+    exec(textwrap.dedent(text), vars(script := types.ModuleType(name)))
+    return script
+
+
+@pytest.mark.parametrize("name", ["__main__", "model"])
+def test_enum_members_caches_and_cached_properties_arrive_as_they_are(project, tmp_path, name):
+    text = """
+        import enum, functools
+        class Planet(enum.Enum):
+            EARTH = 5, 6
+            def __init__(self, mass, radius): self.mass, self.radius = mass, radius
+        class Box:
+            side = 1
+            @functools.cached_property
+            def area(self): return self.side ** 2
+        @functools.lru_cache(4, typed=True)
+        def part(key, *, unit): return [0]
+        @functools.cache
+        def named(name, size=1): return Box()
+        def f(d, x):
+            boxes = named("a"), named("a", size=2), named(("a",)), named("new")
+            parts = [part(key, unit="m") for key in (1, 1.0)]
+            return Planet.EARTH.mass, Planet.EARTH.radius, [box.area for box in boxes], parts
+        """
+    model = script_or_module(project, text, name)
+    model.Planet.EARTH.mass = 50
+    model.named("a").side, model.named("a", size=2).side, model.named(("a",)).side = 2, 3, 4
+    model.part(1.0, unit="m")[0] = 7
+    assert on_another_node(sent(model.f), tmp_path) == "(50, 6, [4, 9, 16, 1], [[0], [7]])"
+
+
+def test_a_large_cache_stays_behind_and_is_named_if_its_results_can_change(project):
+    model = project.load(
+        model="""
+        import functools
+        import numpy as np
+        @functools.cache
+        def load(k): return np.zeros(k)
+        @functools.cache
+        def square(k): return k * k
+        def f(d, x): return load(d) + square(d)
+        """
+    )
+    assert sum(map(model.square, range(5000)))
+    sent(model.f)
+    for argument in 10**6, range(2):
+        model.load.cache_clear(), model.load(argument)
+        with pytest.warns(linsep.LinsepWarning, match="results that load has cached"):
+            assert len(sent(model.f)) < 10**5
+
+
+@pytest.mark.parametrize(
+    ("use", "named"),
+    [
+        ("[d.count(word) for word in WORDS]", "WORDS"),
+        ("dict(zip(d, WORDS))", "WORDS"),
+        ("[*Vocabulary.shared]", "shared"),
+        ("list(enumerate(VOCABULARY.own))", "own"),
+        ("[word for word in d if word in WORDS]", None),
+        ("list(sorted(WORDS)), len(WORDS), [n for n in DIGITS]", None),
+    ],
+)
+def test_going_through_a_set_of_text_is_warned_of(project, recwarn, use, named):
+    model = project.load(
+        model=f"""
+        WORDS, DIGITS = set("abc"), set(range(10))
+        class Vocabulary:
+            shared = frozenset("abc")
+            def __init__(self): self.own = set("abc")
+        VOCABULARY = Vocabulary()
+        def f(d, x): return {use}
+        """
+    )
+    sent(model.f)
+    assert [str(one.message).split("; ")[-1] for one in recwarn] == [f"use sorted({named})"] * bool(
+        named
+    )
 
 
 def test_hashing_is_warned_of_unless_it_only_makes_a_key(project):
