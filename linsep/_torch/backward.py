@@ -1,5 +1,6 @@
 """The driver's side of a step: a round, and putting its sums into the model."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,23 +10,21 @@ import torch
 from linsep._torch import buffers
 from linsep._torch.gradient import Message
 from linsep._torch.step import Loss, Steps
-from linsep.coding._errors import ComputeError
+from linsep.coding._errors import ComputeError, LinsepWarning
 from linsep.runtime._pool import Pool
 
 
 class Backward:
     def __init__(self, model: Any, loss: Loss) -> None:
         self.steps = Steps(model, loss)
-        self._model = model
         self._changing: set[str] = set()
 
     def __call__(self, pool: Pool, timeout: float | None, round: int | None) -> float:
-        named = dict(self._model.named_buffers())
-        step, trained = self.steps.make(buffers.wanted(named, self._changing))
+        step, trained, named = self.steps.make(self._changing)
         result = pool.run(step, timeout, round=round)
         total = Message(*result.value)
         flags = total.flags[0].real > 0.5
-        dense, sparse, moved = np.split(flags, [len(trained), 2 * len(trained)])
+        dense, sparse, moved = np.split(flags[:-1], [len(trained), 2 * len(trained)])
         if not (dense | sparse).any():
             raise ComputeError(
                 "loss must depend on a tensor that requires a gradient; it gave no gradient "
@@ -35,6 +34,13 @@ class Backward:
         if not changed.issubset(step.buffers):
             self._changing |= changed
             return self(pool, timeout, result.round)
+        if flags[-1]:
+            warnings.warn(
+                "the forward pass wrote to a tensor that the model or the loss holds, and the "
+                "change is dropped; to keep it, register the tensor as a buffer of a module",
+                LinsepWarning,
+                stacklevel=3,
+            )
         _accumulate(
             (tensor, _like(tensor, total.gradients[n][0], sparse=not dense[n]))
             for n, tensor in enumerate(trained)

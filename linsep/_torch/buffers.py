@@ -1,11 +1,22 @@
 """The rule for buffers: each moves by the weighted mean of what the shards did to it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import torch
 
 _ALWAYS_SENT = 4096
 """A larger buffer is usually a constant, so its changes are sent only once one has been seen."""
+
+
+def named(modules: Iterable[Any]) -> dict[str, Any]:
+    """Return the buffers of these modules, each once."""
+    found: dict[int, tuple[str, Any]] = {}
+    for n, module in enumerate(modules):
+        for name, buffer in module._buffers.items():
+            if buffer is not None:
+                found.setdefault(id(buffer), (f"{n}.{name}", buffer))
+    return dict(found.values())
 
 
 def wanted(buffers: dict[str, Any], changing: set[str]) -> tuple[str, ...]:
@@ -16,20 +27,20 @@ def wanted(buffers: dict[str, Any], changing: set[str]) -> tuple[str, ...]:
     )
 
 
-def protect(model: Any) -> dict[str, Any]:
+def protect(modules: list[Any]) -> dict[str, Any]:
     """Give the buffers memory of their own, and return their present values."""
     before = {}
-    for name, buffer in model.named_buffers():
+    for name, buffer in named(modules).items():
         before[name] = buffer.detach()
         buffer.data = buffer.detach().clone()
     return before
 
 
-def changed(model: Any, before: dict[str, Any]) -> dict[str, Any]:
+def changed(modules: list[Any], before: dict[str, Any]) -> dict[str, Any]:
     """Return the buffers that have new values. One with a new shape is a cache, and is left."""
     return {
         name: buffer.detach()
-        for name, buffer in model.named_buffers()
+        for name, buffer in named(modules).items()
         if name in before and _differs(buffer, before[name])
     }
 

@@ -11,7 +11,7 @@ from torch.utils._pytree import tree_map_only
 
 from linsep._torch import buffers
 from linsep._torch.heap import keep_freed_memory
-from linsep._torch.step import Step, trained
+from linsep._torch.step import BULK_BYTES, Step, mark_of, trained
 from linsep.coding._errors import InputError
 from linsep.coding._message import Approximate
 from linsep.runtime._shipping import tensors
@@ -29,7 +29,7 @@ class Message(NamedTuple):
     changes: tuple[Any, ...]
     """Of the step's buffers."""
     flags: Any
-    """Which gradients are dense, then which are sparse, then which buffers changed."""
+    """Which gradients are dense, which sparse, which buffers changed, and if anything else did."""
 
 
 class ShardGradient:
@@ -39,36 +39,53 @@ class ShardGradient:
         self, weights: Sequence[float], bulk: Sequence[Any], device: str, code: CodeOf
     ) -> None:
         self._weights, self._bulk, self._device, self._code = weights, bulk, device, code
+        self._marks: list[object] = []
+        self._damaged = False
 
     def __call__(self, shard: Any, step: Step) -> Approximate:
         keep_freed_memory()
         seed, round, k = running_call().seed
         weight = self._weights[k]
-        model, loss, found = step.open(self._bulk)
+        self._marks = self._marks or [*map(mark_of, self._bulk)]
+        model, loss, found, modules = step.open(self._bulk)
         if self._device != "cpu":
             shard = tree_map_only(torch.Tensor, lambda tensor: tensor.to(self._device), shard)
             for tensor in found:
                 tensor.data = tensor.data.to(self._device)
-        leaves, before = trained(found), buffers.protect(model)
+        leaves, before = trained(found), buffers.protect(modules)
         parameters = {name: (p, p._version, _sample(p)) for name, p in model.named_parameters()}
+        ruled = {*map(id, buffers.named(modules).values()), *map(id, model.parameters())}
+        others = [(t, t._version, _sample(t)) for t in found if id(t) not in ruled]
         self._seed(int(np.random.SeedSequence([seed, round, k]).generate_state(1)[0]))
         with torch.autocast(self._device, step.autocast) if step.autocast else nullcontext():
             value = loss(model, shard)
         _check(value, leaves, parameters)
         if value.requires_grad:
             (value * weight).backward()
-        changed = buffers.changed(model, before)
+        written = [watched[0] for watched in others if _is_written(*watched)]
+        self._check_bulk(written)
+        changed = buffers.changed(modules, before)
         layouts = [None if leaf.grad is None else leaf.grad.is_sparse for leaf in leaves]
         flags = [sparse is False for sparse in layouts] + [sparse is True for sparse in layouts]
+        moved = [name in changed for name in before]
         changes = [buffers.change(changed.get(n, before[n]), before[n]) for n in step.buffers]
         message = Message(
             value.detach().reshape(()).to(torch.promote_types(value.dtype, torch.float32)).cpu()
             * weight,
             tuple(_dense_gradient(leaf).cpu() for leaf in leaves),
             tuple(change.cpu() * weight for change in changes),
-            np.array(flags + [name in changed for name in before], np.float32),
+            np.array([*flags, *moved, bool(written)], np.float32),
         )
         return Approximate(tuple(message))
+
+    def _check_bulk(self, written: list[Any]) -> None:
+        """Large data outlives a call, so a write to it would count in all later ones."""
+        self._damaged |= any(tensor.numel() * tensor.itemsize >= BULK_BYTES for tensor in written)
+        if self._damaged or self._marks != [*map(mark_of, self._bulk)]:
+            raise InputError(
+                "the forward pass wrote to an array of 1 MiB or more that the model or the loss "
+                "holds; copy it first or register it as a buffer, and open a new pool"
+            )
 
     def _seed(self, seed: int) -> None:
         # `torch.manual_seed` would also queue a call for each kind of device, for ever.
@@ -89,13 +106,17 @@ def _sample(parameter: Any) -> bytes:
     return bytes(entries.contiguous().view(torch.uint8).numpy())
 
 
+def _is_written(tensor: Any, version: int, sample: bytes) -> bool:
+    return bool(tensor._version != version or _sample(tensor) != sample)
+
+
 def _check(value: Any, leaves: list[Any], parameters: dict[str, tuple[Any, int, bytes]]) -> None:
     """Refuse what a serial loop would do otherwise."""
     if not isinstance(value, torch.Tensor) or value.numel() != 1:
         got = f"shape {tuple(value.shape)}" if torch.is_tensor(value) else type(value).__name__
         raise InputError(f"loss must return a tensor that holds one number; got {got}")
-    for name, (parameter, version, sample) in parameters.items():
-        if parameter._version != version or _sample(parameter) != sample:
+    for name, watched in parameters.items():
+        if _is_written(*watched):
             raise InputError(
                 f"the forward pass must not change a parameter, and it wrote to {name}; "
                 "do that in the training loop"

@@ -15,6 +15,7 @@ import torch
 from torch.nn.parameter import is_lazy
 from torch.nn.utils.parametrize import is_parametrized
 
+from linsep._torch import buffers
 from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._shipping import tensors
 from linsep.runtime._shipping.definitions import home, is_users
@@ -22,7 +23,7 @@ from linsep.runtime._shipping.sealed import Sealed, Sealer, seal
 
 Loss = Callable[[Any, Any], Any]
 
-_BULK_BYTES = 2**20
+BULK_BYTES = 2**20
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random, torch.Generator)
 
 
@@ -30,18 +31,18 @@ class Step(NamedTuple):
     """Driver to worker: a round's x."""
 
     sealed: Sealed
-    """The model, the loss, and every tensor in them."""
+    """The model, the loss, and every tensor and module in them."""
     code: tuple[Any, ...]
     """The user's importable classes and functions in them, for the pool to send if it must."""
     buffers: tuple[str, ...]
     """The buffers whose changes the driver wants."""
     autocast: torch.dtype | None
 
-    def open(self, bulk: Sequence[Any]) -> tuple[Any, Loss, list[Any]]:
+    def open(self, bulk: Sequence[Any]) -> tuple[Any, Loss, list[Any], list[Any]]:
         """Return a new model and loss. Their large tensors share memory with the node's workers."""
-        buffers = [bytearray(b) if isinstance(b, bytes) else b for b in self.sealed.buffers]
-        refs = [bulk[ref] if isinstance(ref, int) else ref for ref in self.sealed.refs]
-        return Sealed(self.sealed.header, (*buffers,), (), (*refs,)).open()  # type: ignore[no-any-return,arg-type]
+        memory = [bytearray(b) if isinstance(b, bytes) else b for b in self.sealed.buffers]
+        refs = [_alias(bulk[ref]) if isinstance(ref, int) else ref for ref in self.sealed.refs]
+        return Sealed(self.sealed.header, (*memory,), (), (*refs,)).open()  # type: ignore[no-any-return,arg-type]
 
 
 class Steps:
@@ -53,7 +54,7 @@ class Steps:
         sealer = self._seal()[0]
         own = {id(tensor) for tensor in (*model.parameters(), *model.buffers())}
         self.bulk = [value for value in sealer.bulk if id(value) not in own]
-        self._sent = {id(value): (n, _mark(value)) for n, value in enumerate(self.bulk)}
+        self._sent = {id(value): (n, mark_of(value)) for n, value in enumerate(self.bulk)}
         if sealer.generator:
             warnings.warn(
                 f"the model or the loss holds a {sealer.generator}, which would give the same "
@@ -62,19 +63,21 @@ class Steps:
                 stacklevel=3,
             )
 
-    def make(self, buffers: tuple[str, ...]) -> tuple[Step, list[Any]]:
-        """Return a step, and the tensors that it will give gradients for."""
+    def make(self, changing: set[str]) -> tuple[Step, list[Any], dict[str, Any]]:
+        """Return a step, the tensors that it will give gradients for, and all buffers."""
         sealer, sealed = self._seal()
         named = [found for found in sealer.definitions if hasattr(found, "__qualname__")]
         code = tuple(found for found in named if is_users(found) and home(found))
         kind = next((tensor.device.type for tensor in sealer.tensors), "cpu")
         autocast = torch.get_autocast_dtype(kind) if torch.is_autocast_enabled(kind) else None
-        return Step(sealed, code, buffers, autocast), trained(sealer.tensors)
+        held = buffers.named(sealer.modules)
+        step = Step(sealed, code, buffers.wanted(held, changing), autocast)
+        return step, trained(sealer.tensors), held
 
     def _seal(self) -> tuple["_Sealer", Sealed]:
         sealer = _Sealer(self._sent)
-        try:  # The list is full by the time that pickle comes to it.
-            return sealer, sealer.seal((self._model, self._loss, sealer.tensors))
+        try:  # The lists are full by the time that pickle comes to them.
+            return sealer, sealer.seal((self._model, self._loss, sealer.tensors, sealer.modules))
         except InputError:
             raise
         except Exception as error:
@@ -87,7 +90,16 @@ def trained(found: list[Any]) -> list[Any]:
     return [tensor for tensor in found if tensor.requires_grad]
 
 
-def _mark(value: Any) -> object:
+def _alias(value: Any) -> Any:
+    """Return a new object on the same memory, so that a call can give it other memory."""
+    if not isinstance(value, torch.Tensor):
+        return value
+    alias = value.data.as_subclass(type(value))
+    vars(alias).update(vars(value))
+    return alias
+
+
+def mark_of(value: Any) -> object:
     """Return what differs once torch has written to `value`, or anything to most of it."""
     sealed = seal(value)
     counted = isinstance(value, torch.Tensor) and not value.is_inference()
@@ -98,13 +110,16 @@ class _Sealer(Sealer):
     def __init__(self, sent: dict[int, tuple[int, object]]) -> None:
         super().__init__()
         self.tensors: list[Any] = []
+        self.modules: list[Any] = []
         self.bulk: list[Any] = []
         self.generator: str | None = None
         self._sent = sent
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, torch.nn.Module) and is_parametrized(value):
-            return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
+        if isinstance(value, torch.nn.Module):
+            self.modules.append(value)
+            if is_parametrized(value):
+                return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
         if isinstance(value, _GENERATORS):
             self.generator = f"{type(value).__module__}.{type(value).__name__}"
         plain = tensors.is_plain(value, anywhere=True)
@@ -113,9 +128,9 @@ class _Sealer(Sealer):
                 raise InputError("model must have no lazy parameters; run it once on a batch first")
             self.tensors.append(value)
         is_data = value.is_cpu and not value.requires_grad if plain else type(value) is np.ndarray
-        if is_data and value.nbytes >= _BULK_BYTES:
+        if is_data and value.nbytes >= BULK_BYTES:
             self.bulk.append(value)
             number, mark = self._sent.get(id(value), (0, None))
-            if mark and mark == _mark(value):
+            if mark and mark == mark_of(value):
                 return self.beside(number)
         return tensors.reduce(value) if plain else super().reducer_override(value)

@@ -198,7 +198,7 @@ def test_what_the_loss_holds_is_current_and_is_trained(opened):
         return F.cross_entropy(given(shard[0]) / temperature, shard[1]) + penalty
 
     with opened(model, holding, shards) as pool:
-        assert pool._backward.steps.make(())[0].sealed.size < table.nbytes / 10
+        assert pool._backward.steps.make(set())[0].sealed.size < table.nbytes / 10
         for settings["beta"] in 1, 2:
             found = []
             for backward in pool.backward, lambda: serial_backward(model, holding, shards, 0):
@@ -208,6 +208,48 @@ def test_what_the_loss_holds_is_current_and_is_trained(opened):
             torch.testing.assert_close(found[0][1:], found[1][1:])
             assert found[0][0] == pytest.approx(found[1][0])
             table[7] = 5
+
+
+@pytest.mark.filterwarnings("error::linsep.LinsepWarning")
+@pytest.mark.parametrize("size", [3, 300_000])
+def test_the_buffers_of_a_module_that_the_loss_holds_move_as_the_models_do(opened, size):
+    model, centre = nn.Linear(1, 1), nn.Module()
+    centre.register_buffer("mean", torch.zeros(size))
+    centre.frozen = nn.Parameter(torch.ones(size), requires_grad=False)
+
+    def centred(model, shard):
+        assert type(centre.frozen) is nn.Parameter
+        seen = centre.mean[0].item()
+        centre.mean.lerp_(centre.frozen * shard, 0.5)
+        return model.bias.sum() * 0 + seen
+
+    with opened(model, centred, [2.0, 4.0, 18.0]) as pool:
+        assert [pool.backward() for _ in range(3)] == pytest.approx([0, 4, 6], abs=1e-5)
+    torch.testing.assert_close(centre.mean, torch.full([size], 7.0))
+
+
+@pytest.mark.parametrize(("make", "where"), [(torch.zeros, 12_345), (np.zeros, ...)])
+def test_a_write_to_large_data_that_the_loss_holds_is_refused(opened, make, where):
+    table = make(300_000)
+
+    def counting(model, shard):
+        table[where] += 1
+        return model.bias.sum() * float(table[0])
+
+    pool = opened(nn.Linear(1, 1), counting, [1, 2, 3])
+    with pool, pytest.raises(linsep.ComputeError, match="wrote to an array of 1 MiB"):
+        pool.backward()
+
+
+def test_a_write_to_a_small_tensor_that_is_no_buffer_is_dropped_with_a_warning(opened):
+    count = torch.zeros(())
+
+    def counting(model, shard):
+        return model.bias.sum() * 0 + count.add_(1)
+
+    pool = opened(nn.Linear(1, 1), counting, [1, 2, 3])
+    with pool, pytest.warns(linsep.LinsepWarning, match="register the tensor as a buffer"):
+        assert [pool.backward(), pool.backward()] == pytest.approx([1, 1])
 
 
 def test_mini_batches_come_from_linsep_rng(opened):
