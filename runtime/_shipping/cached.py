@@ -102,7 +102,7 @@ def _arguments(key: Any, mark: object, typed: bool) -> tuple[tuple[Any, ...], di
 def _is_fixed(value: Any) -> bool:
     if type(value) in (tuple, frozenset):
         return all(map(_is_fixed, value))
-    return type(value) in ATOMS or isinstance(value, Number)
+    return type(value) in ATOMS or isinstance(value, Number | type)
 
 
 class _DataPickler(pickle.Pickler):

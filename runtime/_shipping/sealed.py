@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 import numpy as np
@@ -110,6 +111,8 @@ class Sealer(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(value),)
         if kind is cached_property:  # Before Python 3.12 it holds a lock.
             return kind, (value.func,), {"attrname": value.attrname}
+        if kind is WeakKeyDictionary:  # As `functools.singledispatch` holds.
+            return kind, (dict(value),)
         if kind is object:
             return identity.sentinel, (id(value),)
         if value is os.environ:  # A copy would carry every secret in it.

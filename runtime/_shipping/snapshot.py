@@ -10,7 +10,6 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -165,8 +164,6 @@ class _Sealer(Sealer):
             return definitions.reduce_cell(value)
         if kind in _LOCKS:
             return _LOCKS[kind], ()
-        if kind is WeakKeyDictionary:
-            return kind, (dict(value),)
         if kind is np.memmap and value.mode == "r" and isinstance(value.base, mmap.mmap):
             order = "C" if value.flags.c_contiguous else "F"
             return kind, (value.filename, value.dtype, "r", value.offset, value.shape, order)

@@ -245,6 +245,27 @@ def test_enum_members_caches_and_cached_properties_arrive_as_they_are(project, t
     assert on_another_node(sent(model.f), tmp_path) == "(50, 6, [4, 9, 16, 1], [[0], [7]])"
 
 
+@pytest.mark.parametrize("name", ["__main__", "model"])
+def test_dispatching_functions_and_cached_class_methods_arrive(project, tmp_path, name):
+    text = """
+        import functools
+        @functools.singledispatch
+        def size(value): return 0
+        class Shape:
+            @functools.singledispatchmethod
+            def scale(self, value): return 2
+            @classmethod
+            @functools.cache
+            def usual(cls): return cls()
+        def f(d, x): return size(Shape.usual()) * Shape().scale(d)
+        """
+    model = script_or_module(project, text, name)
+    model.size.register(model.Shape, lambda shape: shape.side)
+    model.Shape.usual().side = 5
+    assert model.f(1, None) == 10
+    assert on_another_node(sent(model.f), tmp_path) == "10"
+
+
 def test_a_large_cache_stays_behind_and_is_named_if_its_results_can_change(project):
     model = project.load(
         model="""
