@@ -57,9 +57,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def has(self, name: str) -> bool:
+        return _loose(name) in self._positions
+
     def find(self, name: str) -> int:
         """Return the position of the column with this name, whatever its case and spacing."""
-        found = self._positions.get(key(name).replace("_", ""), [])
+        found = self._positions.get(_loose(name), [])
         found = [c for c in found if key(self.names[c]) == key(name)] or found
         found = [c for c in found if self.names[c] == name] or found
         if len(found) > 1:
@@ -164,7 +167,7 @@ class Table:
     def _positions(self) -> dict[str, list[int]]:
         positions: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
-            positions.setdefault(key(name).replace("_", ""), []).append(column)
+            positions.setdefault(_loose(name), []).append(column)
         return positions
 
     @cached_property
@@ -210,6 +213,10 @@ class Table:
             )
             self.warn(at[0], columns[at[1]], problem)
         return values.reshape(cells.shape)
+
+
+def _loose(name: str) -> str:
+    return key(name).replace("_", "").replace("-", "")
 
 
 def first_fraction(cells: NDArray[Any]) -> tuple[int, int] | None:

@@ -6,18 +6,19 @@ Any table with the columns round, worker and seconds is one. The header says wha
 
 import csv
 import io
+import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linsep._files.cells import is_missing, is_number, key, shown
+from linsep._files.cells import is_missing, is_number, listed, shown
 from linsep._files.reader import read_table
 from linsep._files.source import PathLike, within_memory
 from linsep._files.table import TEXT, Table
 from linsep._files.writing import write_atomically
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 
 Times = NDArray[np.float64]
 
@@ -80,9 +81,8 @@ def read_whole_trace(path: PathLike) -> Trace:
     with within_memory(path):
         table = read_table(path, _COLUMNS)
         rows = _rows_by_round_and_worker(table)
-        names = set(map(key, table.names))
-        at_least = _marks(table) if "at_least" in names else np.zeros(len(table), bool)
-        measured = names.issuperset(_MEASURES)
+        at_least = _marks(table) if table.has("at_least") else np.zeros(len(table), bool)
+        measured = _is_measured(table)
         datasets, computing, longest, job_datasets = (
             _amounts(table, name, finite=True)[rows] if measured else np.zeros(rows.shape)
             for name in _MEASURES
@@ -107,6 +107,18 @@ def write_trace(
         writer.writerow([f"{x:.6f}" if isinstance(x, float) else int(x) for x in (*row, overhead)])
     with write_atomically(path) as file:
         file.write(text.getvalue().encode())
+
+
+def _is_measured(table: Table) -> bool:
+    """Tell whether a trace has all that `save_trace` measures. One such name may be chance."""
+    missing = [name for name in ("at_least", *_MEASURES) if not table.has(name)]
+    if 0 < len(missing) < len(_MEASURES):
+        message = (
+            f"{table.path} seems to be from save_trace, but lacks {listed(missing)}, so its times "
+            "may be misjudged; restore the columns, or keep only round, worker and seconds"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=3)
+    return all(map(table.has, _MEASURES))
 
 
 def _medians(values: Times, known: NDArray[np.bool_]) -> Times:

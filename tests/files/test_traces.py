@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from linsep import InputError
+from linsep import InputError, LinsepWarning
 from linsep._files import read_trace
 from linsep._files.trace import read_whole_trace, write_trace
 
@@ -73,3 +73,16 @@ def test_measured_times_split_into_delay_and_work(tmp_path):
     assert delay.T.tolist() == [[0.5, 20.5, 0.5, 0.5], [0] * 4]
     assert per_dataset.tolist() == [[1, 2]] * 4
     assert read_trace(tmp_path / "t.csv").T.tolist() == [[3.5, 23.5, 3.5, 3.5], [6] * 4]
+
+
+SAVED = "Round,Worker,Seconds,At Least,Datasets,Computing,Longest,Job-Datasets\n0,0,9,1,2,4,3,6"
+
+
+def test_a_saved_trace_s_columns_are_found_however_they_are_spelt(save):
+    assert [np.ravel(part)[0] for part in read_whole_trace(save(SAVED))] == [9, True, 2, 4, 3, 6]
+
+
+@pytest.mark.parametrize("name", ["At Least", "Longest"])
+def test_a_column_that_a_saved_trace_has_lost_is_named(save, name):
+    with pytest.warns(LinsepWarning, match=f"lacks '{name.lower().replace(' ', '_')}'"):
+        read_whole_trace(save(SAVED.replace(name, "other")))
