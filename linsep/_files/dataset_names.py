@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
+from string import ascii_lowercase
 
 from linsep._files import source
 from linsep._files.cells import counts_from, key
@@ -50,11 +51,10 @@ def near(titles: Sequence[str], datasets: list[Path], *, numbers: bool = False) 
     lettered = [word for word in owners if not word.isdecimal()]
     shared = sorted(frozenset.intersection(*map(_words, stems)))
     own = [_words(title) for title in titles]
-    digits = ["".join(filter(str.isdecimal, words)) for words in _apart(titles)]
-    numbers = numbers and counts_from(digits) not in (0, 1)
-    by_initial = {word[0]: owners[word] for word in lettered}
-    if len(own) > 1 and sorted(map(key, titles)) == sorted(by_initial):
-        return {place: by_initial[key(title)] for place, title in enumerate(titles)}
+    numbers = numbers and not _count(titles)
+    shortened = [_shortened(words, owners) for words in _apart(titles)]
+    if len(own) > 1 and sorted(shortened) == list(range(len(datasets))):
+        return dict(enumerate(shortened))
 
     resembled = cache(lambda word: _resembled(word, lettered))
     found = {}
@@ -68,15 +68,43 @@ def near(titles: Sequence[str], datasets: list[Path], *, numbers: bool = False) 
     return found
 
 
-def by_number(numbers: Sequence[str], datasets: list[Path]) -> set[int]:
-    """Return the datasets that these numbers set apart, as 21 does `sales21.csv`."""
-    return {k for k, words in enumerate(_apart(_stems(datasets))) if words.intersection(numbers)}
+def by_number(numbers: Sequence[str], datasets: list[Path]) -> int:
+    """Count the datasets that numbers name, as 21 does `sales21.csv` and 2024/01 `2024-01.csv`."""
+    stems, joined = _stems(datasets), set(map(_digits, numbers))
+    return sum(
+        not words.isdisjoint(numbers) or (len(_digits(stem)) > 4 and _digits(stem) in joined)
+        for stem, words in zip(stems, _apart(stems), strict=True)
+    )
+
+
+def combines(title: str, datasets: list[Path]) -> bool:
+    """Tell whether a title has the names of several datasets, as `north minus south` has."""
+    return sum(bool(words) and words <= _words(title) for words in _apart(_stems(datasets))) > 1
+
+
+def are_positions(titles: Sequence[str]) -> bool:
+    """Tell whether titles only count, as `w1,w2,w3` and `a,b,c` do."""
+    return _count(titles) or list(map(key, titles)) == list(ascii_lowercase[: len(titles)])
 
 
 def exactly(titles: Sequence[str], datasets: list[Path]) -> dict[int, int]:
     """Map the position of each title that has all that sets a dataset apart to that dataset."""
     owners = {words: k for k, words in enumerate(_apart(_stems(datasets)))}
     return {place: owners[words] for place, words in enumerate(_apart(titles)) if words in owners}
+
+
+def _count(titles: Sequence[str]) -> bool:
+    return counts_from([_digits("".join(words)) for words in _apart(titles)]) in (0, 1)
+
+
+def _digits(text: str) -> str:
+    return "".join(filter(str.isdecimal, text))
+
+
+def _shortened(words: Words, owners: dict[str, int]) -> int:
+    """Return the one dataset whose name a title's one word begins, as `N.` does, or else -1."""
+    meant = {k for name, k in owners.items() if name.startswith(tuple(words)) and name.isalpha()}
+    return meant.pop() if len(words) == len(meant) == 1 else -1
 
 
 def _resembled(word: str, known: list[str]) -> str | None:

@@ -45,19 +45,20 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
     named = header or any(
         name.lower().endswith(source.SUFFIXES + source.PACKED) for name in table.names
     )
-    remarks = (table.cells[:, c] for c in range(len(table.names)) if table.holds_names(c))
-    results = [table.labels or (), *(column.tolist() for column in remarks)]
+    remarks = [c for c in range(len(table.names)) if table.holds_names(c)]
+    numeric = [c for c in range(len(table.names)) if c not in remarks]
+    results = [table.labels or (), *(table.cells[:, c].tolist() for c in remarks)]
     if datasets and named:
         values = weights(_columns(table, header, datasets))
     elif len(labels) == len(datasets) == len(table) > 1:
-        if table.header is None and len(table.names) == len(table):
+        if table.header is None and len(numeric) == len(table):
             raise InputError(
                 f"{table.path}: the row labels name the datasets, so a result may be a row or a "
                 "column; add a header that names either the datasets or the results"
             )
-        values = weights()[[labels[k] for k in sorted(labels)]].T
-        results = [table.header or ()]
-    elif datasets and (columns := _by_words(table, datasets)):
+        values = weights(numeric or None)[[labels[k] for k in sorted(labels)]].T
+        results = [[table.names[c] for c in numeric]]
+    elif datasets and (columns := _by_words(table, numeric, datasets)):
         values = weights(columns)
     else:
         values = weights()
@@ -65,7 +66,7 @@ def _read(path: source.PathLike, datasets: list[Path], exact: bool) -> NDArray[A
             if not all(dataset.name.isascii() for dataset in datasets):
                 table.warn_of_encoding([*(table.header or ()), *(table.labels or ())])
             _check_header(table, datasets)
-            _check_first_row(table, values, datasets)
+            _check_numbers(table, datasets)
             _check_labels(table, labels, datasets)
         if datasets:
             _check_by_position(table, values, datasets)
@@ -108,9 +109,8 @@ def _columns(table: Table, places: dict[int, int], datasets: list[Path]) -> list
     return [places[k] for k in range(len(datasets))]
 
 
-def _by_words(table: Table, datasets: list[Path]) -> list[int] | None:
+def _by_words(table: Table, columns: list[int], datasets: list[Path]) -> list[int] | None:
     """Return each dataset's column if words in the header tell them apart, remarks aside."""
-    columns = [c for c in range(len(table.names)) if not table.holds_names(c)]
     if table.header is None or len(columns) != len(datasets):
         return None
     order = naming.by_words([table.header[c] for c in columns], datasets)
@@ -130,23 +130,25 @@ def _check_header(table: Table, datasets: list[Path]) -> None:
         raise _misnamed(table, "column", table.header, found, datasets)
 
 
-def _check_first_row(table: Table, values: NDArray[Any], datasets: list[Path]) -> None:
-    """Speak up if the first weights are the numbers in the datasets' names, as in a header."""
-    if table.header or len(values) < 2 or (table.form == "typed" and table.cells.dtype != TEXT):
+def _check_numbers(table: Table, datasets: list[Path]) -> None:
+    """Speak up if the first row or column of weights has the numbers in the datasets' names."""
+    if len(table) < 2 or (table.form == "typed" and table.cells.dtype != TEXT):
         return
-    first = [str(int(value)) for value in values[0] if value % 1 == 0]
-    named = len(naming.by_number(first, datasets))
-    if not named or len(set(first)) < values.shape[1]:
-        return
-    usual = min(map(int, first)) < 10  # Weights such as 1,2,3 match many files' names by chance.
-    message = (
-        f"{table.path}, {table.line_of(0)} has the numbers in the datasets' names, so it may be a "
-        f"header or weights; write {datasets[0].name} and so on in its place, or above it"
-    )
-    if named == len(datasets) and not usual:
-        raise InputError(message)
-    if named == len(datasets) or (2 * named >= len(datasets) and not usual):
-        warnings.warn(f"{message}. It is read as weights", LinsepWarning, stacklevel=3)
+    edges = {table.line_of(0): table.cells[0], f"column {table.places[0]}": table.cells[:, 0]}
+    for place, cells in list(edges.items())[bool(table.header) :]:
+        texts = [str(cell).removesuffix(".0").lstrip("0") or "0" for cell in cells.tolist()]
+        if not len(set(texts)) == len(texts) == len(datasets):
+            continue
+        named = naming.by_number(texts, datasets)
+        small = min(map(len, texts)) < 2  # Weights such as 1,2,3 match many names by chance.
+        message = (
+            f"{table.path}, {place} has the numbers in the datasets' names, so it may hold names "
+            f"or weights; name the datasets as {datasets[0].name} and so on"
+        )
+        if named == len(datasets) and not small:
+            raise InputError(message)
+        if place == table.line_of(0) and 2 * named >= len(datasets) * (1 + small):
+            warnings.warn(f"{message}. It is read as weights", LinsepWarning, stacklevel=3)
 
 
 def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) -> None:
@@ -156,11 +158,12 @@ def _check_labels(table: Table, places: dict[int, int], datasets: list[Path]) ->
     """
     if not table.labels:
         return
-    numbers = all(map(str.isdecimal, table.labels))
-    found = naming.near(table.labels, datasets, numbers=numbers)
+    found = naming.near(table.labels, datasets, numbers=True)
+    if not len(set(found.values())) == len(table) == len(datasets):
+        found = naming.near(table.labels, datasets)
+    found = {row: k for row, k in found.items() if not naming.combines(table.labels[row], datasets)}
     found |= {row: k for k, row in places.items()}
-    most = 2 * len(set(found.values())) > len(datasets)
-    if not (most or (found and len(table) >= len(datasets) and not numbers)):
+    if not found or (len(table) < len(datasets) >= 2 * len(set(found.values()))):
         return
     if len(places) == len(table):
         missing = [dataset.name for k, dataset in enumerate(datasets) if k not in places]
@@ -200,6 +203,12 @@ def _check_by_position(table: Table, values: NDArray[Any], datasets: list[Path])
             f"{table.path}: the demand needs one column for each of the {len(datasets)} datasets "
             f"({listed([dataset.name for dataset in datasets])}), got {width}{way_out}"
         )
+    if table.header and width > 1 and not naming.are_positions(table.header):
+        message = (
+            f"{table.path}: the header names no dataset, so {listed(table.header)} are taken for "
+            f"{listed([dataset.name for dataset in datasets])}; write these names in the header"
+        )
+        warnings.warn(message, LinsepWarning, stacklevel=3)
 
 
 def _exact(table: Table, values: NDArray[Any]) -> NDArray[np.object_]:

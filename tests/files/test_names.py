@@ -60,6 +60,7 @@ def test_paths_that_give_no_datasets(save, tmp_path):
         "w10,w1,w2\n3,1,2",
         "w1,w2,w3\n1,2,3",
         "dataset,weight\npart10,3\npart1,1\npart2,2",
+        "dataset,weight,remark\npart10,3,checked\npart1,1,\npart2,2,new",
     ],
 )
 def test_a_demand_goes_by_name_or_else_by_position(save, text):
@@ -113,6 +114,8 @@ def test_results_named_after_datasets_are_refused_unless_a_header_settles_it(sav
     [
         "south,1,2\nN,3,4",
         ",a,b\nsales_south,1,2\nN,3,4",
+        "so,1,2\nno,3,4",
+        "sales_S.,1,2\nsales_N.,3,4",
         "suoth,1,2\nup,3,4",
         "south,1,2\nN,3,4\nTotal,4,6",
     ],
@@ -122,11 +125,27 @@ def test_one_row_that_comes_near_a_dataset_s_name_is_enough_to_refuse(save, text
         read_demand(save(text), ["sales_north.csv", "sales_south.csv"])
 
 
+def test_a_result_may_be_named_after_several_datasets(save):
+    path = save("both,1,1\nnorth minus south,1,-1")
+    assert read_demand(path, ["north.csv", "south.csv"]).tolist() == [[1, 1], [1, -1]]
+
+
+def test_a_header_that_names_no_file_is_matched_by_position_aloud(save):
+    with pytest.warns(LinsepWarning, match=r"'Feb', 'Jan' are taken for '01\.csv', '02\.csv'"):
+        assert read_demand(save("Feb,Jan\n1,2"), ["01.csv", "02.csv"]).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("header", ["202402,202401", "2024/02,2024/01", "2024.02,2024.01"])
+def test_the_months_in_the_files_names_are_not_taken_for_weights(save, header):
+    with pytest.raises(InputError, match="line 1 has the numbers in the datasets' names"):
+        read_demand(save(header + "\n1,2"), ["2024-01.csv", "2024-02.csv"])
+
+
 @pytest.mark.parametrize("exact", [False, True])
 def test_the_numbers_in_the_files_names_are_not_taken_for_weights_unseen(save, exact):
     files = ["sales21.csv", "sales22.csv"]
-    for text in "22,21\n1,2", "year,21,22\nmix,1,2", ",a,b\n22,1,2\n21,3,4":
-        with pytest.raises(InputError, match="header"):
+    for text in "22,21\n1,2", "year,21,22\nmix,1,2", "y22,1,2\ny21,3,4", "22,1\n21,2":
+        with pytest.raises(InputError, match=r"sales21\.csv"):
             read_demand(save(text), files, exact)
     with pytest.warns(LinsepWarning, match="line 1 .* read as weights"):
         assert read_demand(save("22,12\n1,2"), files, exact).tolist() == [[22, 12], [1, 2]]
