@@ -88,7 +88,7 @@ def read_whole_trace(path: PathLike) -> Trace:
             for name in _MEASURES
         )
         seconds = _amounts(table, "seconds", finite=False)[rows]
-        has_overhead = measured and "overhead" in names
+        has_overhead = measured and table.has("overhead")
         overhead = _amounts(table, "overhead", finite=True) if has_overhead else np.zeros(1)
         whole_job = int(job_datasets.max()), float(np.median(overhead))
         return Trace(seconds, at_least[rows], datasets, computing, longest, *whole_job)
