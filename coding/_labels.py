@@ -21,13 +21,12 @@ Found = tuple[int, str]
 
 def find(value: Any) -> Found | None:
     """Return the labels of an object, or None if it has none."""
-    if isinstance(value, tuple):
-        return _fields(type(value))
     return _found(_axes(value))
 
 
 @lru_cache(maxsize=16)
-def _fields(kind: type) -> Found | None:
+def fields(kind: type) -> Found | None:
+    """Return the fields of a named tuple's class as labels."""
     names = getattr(kind, "_fields", None) or getattr(kind, "__match_args__", None)
     return _found([("fields", np.array(names, object))]) if names else None
 
@@ -45,6 +44,8 @@ def _found(axes: list[tuple[Any, Any]]) -> Found | None:
 
 def joined(parts: Mapping[tuple[int, ...], Found]) -> Found:
     """Return the labels of an array that is stacked from objects, given by their places in it."""
+    if len(parts) == 1 and () in parts:
+        return parts[()][0], parts[()][1][:400]
     digest = xxhash.xxh3_64_intdigest(repr([(at, part[0]) for at, part in parts.items()]).encode())
     return digest, "; ".join(dict.fromkeys(part[1] for part in parts.values()))[:400]
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _NUMBERS = (Number, np.bool_)
 _PLAIN_NUMBERS = frozenset({bool, int, float, np.float64})
 _SEQUENCES = (list, tuple, deque)
-_UNLABELLED = (list, np.ndarray, np.generic, *_NUMBERS)
+_UNLABELLED = (np.ndarray, np.generic, *_NUMBERS)
 _HUGE_PAGES = 2**22  # From this many bytes on, NumPy gets its memory quicker than Python does.
 
 
@@ -65,13 +65,15 @@ class _Leaf:
 
     def _plain(self, value: Any, at: tuple[int, ...] = ()) -> Any:
         """Return `value` with arrays of NumPy's own types in place of tensors and tables."""
-        if not isinstance(value, _UNLABELLED) and (found := _labels.find(value)):
-            self._labels[at] = found
         if isinstance(value, _SEQUENCES):
+            if type(value) not in _SEQUENCES and (found := _labels.fields(type(value))):
+                self._labels[at] = found
             if _PLAIN_NUMBERS.issuperset(map(type, value)):
                 return list(value)
             return [self._plain(part, (*at, n)) for n, part in enumerate(value)]
         if not isinstance(value, _UNLABELLED):
+            if found := _labels.find(value):
+                self._labels[at] = found
             torch = sys.modules.get("torch")
             if torch and isinstance(value, torch.Tensor):
                 value = self._from_tensor(torch, value)

@@ -58,11 +58,11 @@ def _cached(function: Callable[..., Any], options: dict[str, Any], kept: list[Ca
         return lru_cache(**options)(function)
     due: list[Any] = []
 
-    @lru_cache(**options)
     @wraps(function)
-    def cached(*arguments: Any, **keywords: Any) -> Any:
+    def answer(*arguments: Any, **keywords: Any) -> Any:
         return due.pop() if due else function(*arguments, **keywords)
 
+    cached = lru_cache(**options)(answer)
     for call in kept:
         due.append(call.result)
         cached(*call.arguments, **call.keywords)

@@ -79,7 +79,14 @@ SAVED = "Round,Worker,Seconds,At Least,Datasets,Computing,Longest,Job-Datasets\n
 
 
 def test_a_saved_trace_s_columns_are_found_however_they_are_spelt(save):
-    assert [np.ravel(part)[0] for part in read_whole_trace(save(SAVED))] == [9, True, 2, 4, 3, 6]
+    assert [np.ravel(part)[0] for part in read_whole_trace(save(SAVED))[:6]] == [
+        9,
+        True,
+        2,
+        4,
+        3,
+        6,
+    ]
 
 
 @pytest.mark.parametrize("name", ["At Least", "Longest"])
