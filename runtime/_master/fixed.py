@@ -5,7 +5,7 @@ import statistics
 from collections import deque
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from linsep.runtime._master.policy import Decode, Encoders, GiveUp, Policy, Wait
 from linsep.runtime._messages import Answer, Failed, Task
@@ -33,6 +33,8 @@ class FixedPolicy(Policy):
         ]
         self._tasks = [task._replace(send=all_needed) for task in tasks]
         self._first: dict[int, tuple[Task, ...]] = {task.number: (task,) for task in self._tasks}
+        teams = code._design.quorums
+        self._teams = {n: team for team in teams if len(teams) > 1 for n in team.workers}
         self._fetch_times: deque[float] = deque(maxlen=9)
         """For each recent round, its longest fetch in seconds per byte."""
         self._longest_fetch = 0.0
@@ -62,6 +64,8 @@ class FixedPolicy(Policy):
         self._enough = 0
         """How many of the first replies decode, once some do."""
         self._rejected = 0
+        self._in_doubt = False
+        """Whether a task has failed since the round was last found able to finish."""
         return self._first
 
     def offered(self, worker: int, offer: Answer, now: float) -> None:
@@ -76,6 +80,7 @@ class FixedPolicy(Policy):
 
     def failed(self, worker: int, failed: Failed, now: float) -> None:
         self._failed.add((worker, failed.task))
+        self._in_doubt = True
         self._offers.pop((worker, failed.task), None)
         self._fetches.pop((worker, failed.task), None)
 
@@ -94,8 +99,9 @@ class FixedPolicy(Policy):
     def decide(self, now: float) -> Wait | Decode | GiveUp:
         if self._enough:
             return Decode(self.code, dict(islice(self._done.items(), self._enough)))
-        if (self._failed or self._rejected) and self._hopeless():
+        if (self._in_doubt or self._rejected) and self._hopeless():
             return GiveUp()
+        self._in_doubt = False
         return self._fetch(now) if self._offers else Wait()
 
     def _may_run(self, worker: int) -> list[int]:
@@ -106,7 +112,7 @@ class FixedPolicy(Policy):
 
     def _hopeless(self) -> bool:
         possible = [task for task in self._missing() if self._can_finish(task)]
-        return not possible or not self.code.decodable([*self._done, *possible])
+        return not possible or not self.code.decodable({*self._done, *possible})
 
     def _can_finish(self, task: int) -> bool:
         return (task, task) not in self._failed
@@ -118,7 +124,7 @@ class FixedPolicy(Policy):
         for (worker, number), nbytes in list(self._offers.items()):
             if len(coming) > self._rejected and self.code.decodable(coming):
                 break
-            if number not in coming and (self._rejected or _helps(self.code, coming, number)):
+            if number not in coming and (self._rejected or self._helps(coming, number)):
                 coming.add(number)
                 del self._offers[worker, number]
                 self._fetches[worker, number] = now, now + self._patience(nbytes)
@@ -129,18 +135,15 @@ class FixedPolicy(Policy):
         stalls = [stalls for _, stalls in self._fetches.values() if now < stalls]
         return Wait(min(stalls, default=math.inf) if self._offers else math.inf, assign)
 
+    def _helps(self, tasks: set[int], task: int) -> bool:
+        """Return False if the code has all that it needs from this task's team."""
+        team = self._teams.get(task)
+        return team is None or len(tasks.intersection(team.workers)) < team.needed
+
     def _patience(self, nbytes: int) -> float:
         if not self._fetch_times:
             return _FIRST_PATIENCE
         return _LEAST_PATIENCE + _STALLED * nbytes * statistics.median(self._fetch_times)
-
-
-def _helps(code: Any, tasks: set[int], task: int) -> bool:
-    """Return False if the code has all that it needs from this task's team."""
-    for members, needed in getattr(getattr(code, "_design", None), "quorums", ()):
-        if task in members:
-            return bool(sum(n in tasks for n in members) < needed)
-    return True
 
 
 def _computing_orders(assignment: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:

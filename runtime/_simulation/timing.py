@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 from linsep.runtime._injection.emulation import Emulation
@@ -63,6 +63,7 @@ class Simulator:
         self._hop, self._overhead, self._call = hop, overhead, call
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._policy = policy_for(code, backups)
+        self._payload_bytes = lru_cache(4 * code.workers)(self._policy.payload_bytes)
         self._clock = Clock()
         self._faults: Faults | None = None
         self._fault_offset = 0.0
@@ -106,7 +107,7 @@ class Simulator:
 
     def encode(self, worker: int, step: Encode) -> Answer:
         number, datasets, recipe, *_ = step.task
-        nbytes = self._policy.payload_bytes(recipe, self._length)
+        nbytes = self._payload_bytes(recipe, self._length)
         computing = sum([step.work.computing[k] for k in datasets]) if self._call else 0.0
         messages = nbytes / self._message_bytes
         return Answer(number, recipe, _NO_DATA, nbytes, messages, computing, 0.0)
