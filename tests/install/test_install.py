@@ -74,8 +74,9 @@ def test_every_source_file_is_installed_under_the_one_name(request, way):
 
 
 def test_the_demo_runs(installed):
-    uncoded, coded = re.findall(r"accuracy (\d+\.\d)%", installed("linsep", "demo"))
-    assert float(uncoded) == float(coded) > 90
+    said = re.search(r"differ by (\S+); held-out accuracy is (\S+)%", installed("linsep", "demo"))
+    assert float(said[1]) < 1e-10
+    assert float(said[2]) > 90
 
 
 def test_a_shipped_experiment_runs(installed):
@@ -83,7 +84,8 @@ def test_a_shipped_experiment_runs(installed):
     (cell,) = json.loads((installed.folder / "quick/summary.json").read_bytes())["cells"]
     # A scheme that is skipped, or that loses rounds, leaves the exit status at 0.
     counts = {s["label"]: (s["checked"], s["failed"], s["wrong"]) for s in cell["schemes"]}
-    assert counts == dict.fromkeys(["uncoded", "ignore", "backup", "aligned"], (20, 0, 0))
+    assert list(counts)[:4] == ["uncoded", "ignore", "backup", "aligned"]
+    assert set(counts.values()) == {(40, 0, 0)}
     assert "<svg" in (installed.folder / "quick/report.html").read_text("utf-8")
 
 
