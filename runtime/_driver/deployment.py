@@ -162,6 +162,7 @@ class Deployment:
         deadline = time.monotonic() + timeout
 
         def call(master: MasterProcess) -> Any:
+            self._connection.require()
             master.require_alive()
             future = getattr(master.actor, method).remote(job, *arguments).future()
             return master.result(future, deadline + _GRACE)
@@ -257,12 +258,18 @@ class Deployment:
                     "the master did not answer by the deadline: it is frozen or overloaded, "
                     "and the next round starts a new one"
                 ) from None
+            except Exception:
+                if job in self._jobs:
+                    self._connection.require()
+                raise
         raise RoundError("the master died twice in one call")
 
     def _master_for(self, job: int) -> MasterProcess:
         with self._members:
             if job not in self._jobs:
                 raise RoundError("the pool is closed")
+            if self.master and job in self.master.jobs and ray.is_initialized():
+                return self.master  # This is quicker to ask, and a call to another Ray fails.
             self._connection.require()
             master = self.master or self._start_master()
             if job not in master.jobs:
