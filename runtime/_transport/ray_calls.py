@@ -10,10 +10,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any
 
 from linsep.runtime._transport import Delivery, frames
@@ -50,9 +49,12 @@ class RayTransport:
         self._waiting: deque[SimpleQueue[list[Any]]] = deque()
         self._line = 0
         self._lock = threading.Lock()
-        # These queues are compiled, where an Event or a Future would run Python at each wake-up.
-        self._wakes: SimpleQueue[None] = SimpleQueue()
-        self.wake: Callable[[], None] = partial(self._wakes.put, None)
+        # Locks and simple queues are compiled, where an Event or a Future would run Python. In
+        # Python 3.11, a simple queue's wait with a timeout can last for ever.
+        self._calm = threading.Lock()
+        """Held while there is nothing to wake up for."""
+        self._calm.acquire()
+        self.wake: Callable[[], None] = self._wake
 
     def connect(self, peer: int, actor: Any) -> None:
         """Reach `peer` through an actor whose `exchange` calls that of its own transport."""
@@ -104,11 +106,7 @@ class RayTransport:
             self._call(callee)
 
     def receive(self, timeout: float) -> list[Delivery]:
-        timeout = self.listen(timeout)
-        with suppress(Empty):
-            self._wakes.get(timeout=timeout)
-            while not self._wakes.empty():
-                self._wakes.get_nowait()
+        self._calm.acquire(timeout=self.listen(timeout))
         return self.collect()
 
     def listen(self, timeout: float) -> float:
@@ -144,6 +142,12 @@ class RayTransport:
     def close(self) -> None:
         self._callees.clear()
         self._idle.clear()
+
+    def _wake(self) -> None:
+        try:  # noqa: SIM105
+            self._calm.release()
+        except RuntimeError:  # A wake-up is already waiting.
+            pass
 
     def _call(self, callee: _Callee) -> None:
         if callee.paused_until and time.monotonic() < callee.paused_until:

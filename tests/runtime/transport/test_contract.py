@@ -136,6 +136,12 @@ def test_receiving_ends_by_its_timeout_or_on_being_woken(form):
     assert form.end.receive(float("inf")) == []
 
 
+def test_a_wait_ends_whose_timeout_passes_as_it_begins(form):
+    for _ in range(500):
+        form.end.wake()
+        assert form.end.receive(1) == form.end.receive(1e-6) == []
+
+
 def test_a_frozen_peer_blocks_nobody_and_its_queue_is_bounded(form):
     count, content = 2000, bytes(100_000)
     form.freeze()
