@@ -5,6 +5,7 @@ worker's own group, or a single unit. So whatever arrives, and in whatever order
 of a group and single units after it count each dataset exactly once.
 """
 
+import heapq
 import math
 from collections import deque
 from collections.abc import Callable
@@ -58,6 +59,10 @@ class Helping:
         """The workers that were given a unit which another had begun, and those units."""
         self._first_from: dict[int, int] = {}
         self._out: set[int] = set()
+        self._orphans: set[int] = set()
+        """The units all of whose holders are out."""
+        self._looks: list[tuple[float, int]] = []
+        """A heap of each `look_at` that a plan has had, with its worker."""
         self._stale = set(range(len(self.plans)))
         self._changed: set[int] = set()
         self._last_arrival = -math.inf
@@ -88,6 +93,9 @@ class Helping:
         """Count on nothing more from a worker."""
         self._out.add(worker)
         self._stale.add(worker)
+        for owner in self._units.neighbours[worker]:
+            if self._out.issuperset(self._units.holders[owner]):
+                self._orphans.update(self._units.own[owner])
 
     def cover(self) -> list[range] | None:
         """Return pieces that have arrived and count every unit once, if there are such."""
@@ -100,10 +108,7 @@ class Helping:
         return pieces
 
     def hopeless(self) -> bool:
-        units = self._units
-        return len(self._out) >= units.held and any(
-            self._out.issuperset(units.holders[units.owner[unit]]) for unit in self._open
-        )
+        return not self._orphans.isdisjoint(self._open)
 
     def end(self, now: float) -> None:
         """Tell the pace which copies were in vain, and how long missing replies were awaited."""
@@ -119,11 +124,9 @@ class Helping:
         """Move and copy units while that is expected to gain. Return the pieces that changed."""
         plans, neighbours = self.plans, self._units.neighbours
         if now >= self.look_at:
-            for worker, plan in enumerate(plans):
-                if plan.look_at <= now:
-                    self._stale.add(worker)
-                    plan.weighed = -math.inf
-            self.look_at = min([p.look_at for p in plans if p.look_at > now], default=math.inf)
+            for worker in self._due(now):
+                self._stale.add(worker)
+                plans[worker].weighed = -math.inf
         waiting: dict[int, None] = {}
         unnoticed = _DOUBT * self._pace.unit_seconds
         if abs(self._pace.unit_seconds - self._unit_seconds) > unnoticed:
@@ -146,6 +149,19 @@ class Helping:
                         todo.append(near)
         changed, self._changed = self._changed, set()
         return {n: [] if n in self._out else plans[n].pieces for n in changed}
+
+    def _due(self, now: float) -> list[int]:
+        """Return the workers that it is time to look at, and move `look_at` on to the next."""
+        looks, due = self._looks, set()
+        while looks:
+            time, worker = looks[0]
+            if self.plans[worker].look_at == time:
+                if time > now:
+                    break
+                due.add(worker)
+            heapq.heappop(looks)
+        self.look_at = looks[0][0] if looks else math.inf
+        return sorted(due)
 
     def _foresee(self, worker: int, now: float) -> None:
         """Drop what is no longer needed from a worker's plan, and work out its times."""
@@ -173,7 +189,7 @@ class Helping:
             plan.queue.insert(0, running)
         plan.end, plan.look_at = time, math.inf
         if step := pace.steps[worker]:
-            self._look(plan, step.since, pace.usual(worker, step), now)
+            self._look(worker, step.since, pace.usual(worker, step), now)
         plan.sent = {p: plan.sent.get(p, now) for p in plan.pieces if finished.issuperset(p)}
         for piece, since in plan.sent.items():
             # While other replies arrive, this one may only be waiting its turn on the link.
@@ -181,13 +197,15 @@ class Helping:
             late = size * (pace.sending.total((now - since) / size) - pace.sending.typical)
             expected.update(dict.fromkeys(piece, since + late))
             plan.end = max(plan.end, since + late)
-            self._look(plan, since, size * pace.sending.typical, now)
+            self._look(worker, since, size * pace.sending.typical, now)
 
-    def _look(self, plan: Plan, since: float, usual: float, now: float) -> None:
+    def _look(self, worker: int, since: float, usual: float, now: float) -> None:
         length = max(now - since, usual, self._pace.unit_seconds)
         time = max(now, since + usual) + _LOOK_AGAIN * length + 2 * _LEAST_GAIN
-        plan.look_at = min(plan.look_at, time)
-        self.look_at = min(self.look_at, time)
+        if time < (plan := self.plans[worker]).look_at:
+            plan.look_at = time
+            self.look_at = min(self.look_at, time)
+            heapq.heappush(self._looks, (time, worker))
 
     def _trim(self, worker: int, finished: set[int]) -> None:
         plan, pieces = self.plans[worker], []
@@ -204,10 +222,9 @@ class Helping:
     def _relieve(self, worker: int, now: float) -> int | None:
         """Make one change that takes work off a worker. Return the other worker in it."""
         plan = self.plans[worker]
-        last = [piece[-1] for piece in reversed(plan.pieces)]
-        movable = [unit for unit in last if unit in plan.queue[1:]]
-        for unit in movable:
-            other, time = self._quickest(unit, worker, now)
+        queued = plan.queue[1:]
+        for unit in [p[-1] for p in reversed(plan.pieces) if p[-1] in queued] if queued else ():
+            other, time = self._quickest(unit, worker, now, plan.end)
             if time < plan.end:
                 self._remove(worker, unit, now)
                 if unit not in self.plans[other].expected:
@@ -215,8 +232,8 @@ class Helping:
                     self._foresee(other, now)
                 return other
         for unit, expected in reversed(plan.expected.items()):
-            if expected > now and unit in self._open and unit not in plan.queue[1:]:
-                other, time = self._quickest(unit, worker, now)
+            if expected > now and unit in self._open and unit not in queued:
+                other, time = self._quickest(unit, worker, now, expected)
                 time += self._pace.caution * self.plans[other].slowness * self._pace.weights[unit]
                 if time < expected and unit not in self.plans[other].expected:
                     self._copies.append((other, unit))
@@ -226,22 +243,23 @@ class Helping:
                     return other
         return None
 
-    def _quickest(self, unit: int, worker: int, now: float) -> tuple[int, float]:
-        """Return which other holder would have a unit ready first, and when, with a margin."""
-        pace, owner = self._pace, self._units.owner[unit]
-        best, earliest = worker, math.inf
+    def _quickest(self, unit: int, worker: int, now: float, before: float) -> tuple[int, float]:
+        """Return which other holder would have a unit ready first, and when, with a margin.
+
+        If none would be ready `before` that time, return the worker itself and that time.
+        """
+        pace, plans, owner = self._pace, self.plans, self._units.owner[unit]
+        best, earliest, weight = worker, before, pace.weights[unit]
         for other in self._units.holders[owner]:
-            plan = self.plans[other]
-            if other == worker or other in self._out:
-                continue
+            plan = plans[other]
             if (time := plan.expected.get(unit)) is None:
-                seconds = (
-                    0.0 if unit in pace.finished(other) else plan.slowness * pace.weights[unit]
-                )
-                time = max(plan.end, now) + seconds + _LEAST_GAIN
+                if plan.end >= earliest:
+                    continue
+                seconds = 0.0 if unit in pace.finished(other) else plan.slowness * weight
+                time = (plan.end if plan.end > now else now) + seconds + _LEAST_GAIN
                 if other != owner:
                     time += _DOUBT * seconds + pace.sending.typical
-            if time < earliest:
+            if time < earliest and other != worker and other not in self._out:
                 best, earliest = other, time
         return best, earliest
 
