@@ -117,6 +117,13 @@ def test_a_narrow_link_carries_the_bound_for_the_workers_that_are_left(dead):
     assert record.bytes_received == 48_000 * linsep.costs(20, 10, 10 - dead, 3, 5 - dead).optimal
 
 
+def test_a_delay_that_hides_in_a_shared_links_queue_gets_no_spare():
+    records = simulated(
+        planned(20, 10, 7, 2, demands=3), 12, delay="shifted-exp:mean=15ms", **NARROW
+    )
+    assert {record.bytes_received for record in records[4:]} == {48_000 * 5}
+
+
 def test_it_turns_to_coded_replies_and_back():
     send = lambda round, worker: 0.2 * (15 <= round < 35)  # noqa: E731
     records = simulated(planned(6, 6, 5, 2), 50, emulation=linsep.Emulation("10ms", send))

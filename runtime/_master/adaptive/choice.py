@@ -22,6 +22,8 @@ _LEAST_SENDING = 0.0005
 _RELUCTANCE = 0.03
 _FIRST_RELUCTANCE = 0.3
 """The further gain, as a logarithm, that one round alone must show. It falls with their number."""
+_QUEUE_FIT = 0.15
+"""The share of the time in sending that a queue may leave unexplained, and still be believed."""
 _TRIAL = 4
 """Rounds after which coded replies must have been quicker than the plain sums before them."""
 
@@ -43,6 +45,22 @@ class Measured(NamedTuple):
     """For computing one group."""
     message: "Array"
     """For getting one message to the master; NaN if no reply came."""
+    shared: float
+    """For one message on a link that all replies queued for; 0 if they did not."""
+
+
+def shared_link(replies: list[tuple[float, float, float]]) -> float:
+    """Return the seconds a message takes on one link that explains when the replies arrived, or 0.
+
+    Each reply has the time at which it was ready, its time in sending, and its size in messages.
+    """
+    if not replies:
+        return 0.0
+    ready, sending, size = np.array(sorted(replies)).T
+    arrived, through = np.sort(ready + sending), size.cumsum()
+    seconds = ((arrived[-1] - ready) / (through[-1] - through + size)).min()
+    queued = seconds * through + np.maximum.accumulate(ready - seconds * (through - size))
+    return float(seconds) if np.abs(queued - arrived).sum() < _QUEUE_FIT * sending.sum() else 0.0
 
 
 class Chooser:
@@ -104,15 +122,17 @@ class Chooser:
 
     def _best(self) -> Variant | None:
         """Return the choice of least geometric mean time, which one odd round hardly moves."""
-        start, group, message = (np.array([round[i] for round in self._rounds]) for i in (2, 3, 4))
+        start, group, message, shared = map(np.array, [*zip(*self._rounds, strict=True)][2:])
         plain = self._plain_times(start, group, message)
+        own = np.where(shared[:, None] > 0, 0.0, message)
         scores: dict[Variant | None, float] = {None: float(np.log(plain).mean())}
         for variant in self._variants(int(np.isinf(start[-1]).sum())):
             if variant not in self._loads:
                 self._loads[variant] = self._code.variant_load(*variant)
-            if self._loads[variant] < math.inf:
-                arrivals = start + variant.groups * group + self._loads[variant] * message
-                last = np.sort(arrivals, axis=1)[:, -1 - variant.spares]
+            if (load := self._loads[variant]) < math.inf:
+                needed = self._code.workers - variant.spares
+                sent = np.sort(start + variant.groups * group + load * own, axis=1)[:, :needed]
+                last = (sent + np.outer(load * shared, np.arange(needed, 0, -1))).max(axis=1)
                 # With too few spares, the round falls back on plain sums.
                 scores[variant] = float(np.log(np.minimum(last, 2 * plain)).mean())
         if self.variant in scores:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from linsep.coding._sums import Sums
-from linsep.runtime._master.adaptive.choice import Chooser, Measured
+from linsep.runtime._master.adaptive.choice import Chooser, Measured, shared_link
 from linsep.runtime._master.adaptive.helping import Helping
 from linsep.runtime._master.adaptive.pace import Pace
 from linsep.runtime._master.adaptive.units import Units
@@ -265,7 +265,7 @@ class AdaptivePolicy(FlexiblePolicy):
     def _measured(self, seconds: float) -> Measured:
         pace, units, workers = self._pace, self._units, self.code.workers
         start, message = [math.inf] * workers, [math.nan] * workers
-        weight = sum(pace.weights) / workers
+        weight, replies = sum(pace.weights) / workers, []
         for worker, progress in enumerate(pace.progress):
             if progress.ticket == self._ticket and worker not in self._failed:
                 start[worker] = progress.began - self._begun
@@ -276,8 +276,9 @@ class AdaptivePolicy(FlexiblePolicy):
             if progress.ticket == self._ticket and answer.messages:
                 summed = {units.of[k] for k in self._recipes[answer.recipe].datasets}
                 busy = sum([progress.seconds.get(unit, 0.0) for unit in summed]) + answer.encoding
-                sending = time - progress.began - busy - progress.latency
-                message[worker] = max(sending, 0.0) / answer.messages
+                sending = max(time - progress.began - busy - progress.latency, 0.0)
+                message[worker] = sending / answer.messages
+                replies.append((time - sending, sending, answer.messages))
         if known := [each for each in message if not math.isnan(each)]:
             # Other replies may have waited for their order, so their times say nothing of a link.
             for worker in {
@@ -285,4 +286,5 @@ class AdaptivePolicy(FlexiblePolicy):
             } - self._first_replies.keys():
                 message[worker] = statistics.median(known)
         group = [pace.slowness(worker) * weight for worker in range(workers)]
-        return Measured(seconds, self._began_plain, *map(np.array, (start, group, message)))
+        times = np.array(start), np.array(group), np.array(message)
+        return Measured(seconds, self._began_plain, *times, shared_link(replies))
