@@ -119,7 +119,7 @@ def test_a_narrow_link_carries_the_bound_for_the_workers_that_are_left(dead):
 
 def test_a_delay_that_hides_in_a_shared_links_queue_gets_no_spare():
     records = simulated(
-        planned(20, 10, 7, 2, demands=3), 12, delay="shifted-exp:mean=15ms", **NARROW
+        planned(20, 10, 7, 2, demands=3), 12, delay="shifted-exp:mean=30ms", **NARROW
     )
     assert {record.bytes_received for record in records[4:]} == {48_000 * 5}
 
