@@ -1,6 +1,6 @@
 """How the time of `linsep bench --simulate` grows. `make bench-simulate` runs this.
 
-Each line is a whole run of five schemes: planning, simulating, the folder and the report. It uses
+Each figure is a whole run of five schemes: planning, simulating, the folder and the report. It uses
 one core, and the time is that core's, which other programs hardly change.
 """
 
@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from linsep.benchmarks._experiment.python import simulate
 
-FIXED = "uncoded", "ignore", "repetition", "rowwise", "aligned"
-MIXED = "uncoded", "repetition", "aligned", "backup", "adaptive"
+CODES = "uncoded", "ignore", "repetition", "aligned"
+FIFTH_SCHEMES = "rowwise", "backup", "adaptive"
 """The last two are played event by event."""
-RUNS = (FIXED, 50, 250), (FIXED, 200, 250), (FIXED, 200, 1000), (MIXED, 50, 250)
+SIZES = (50, 250), (200, 250), (500, 250), (200, 1000)
+"""Workers and rounds."""
 
 
 def seconds(schemes: tuple[str, ...], workers: int, rounds: int) -> float:
@@ -34,13 +35,13 @@ def seconds(schemes: tuple[str, ...], workers: int, rounds: int) -> float:
 
 
 def main() -> None:
-    seconds(MIXED, 5, 5)  # Imports are not what grows.
-    print("| schemes | workers | rounds | seconds | µs for a worker and round |")
-    print("| --- " + "| ---: " * 4 + "|")
-    for schemes, workers, rounds in RUNS:
-        took = seconds(schemes, workers, rounds)
-        figures = f"{workers} | {rounds:,} | {took:.1f} | {took / workers / rounds * 1e6:.0f}"
-        print(f"| {', '.join(schemes)} | {figures} |", flush=True)
+    seconds(CODES + FIFTH_SCHEMES, 5, 5)  # Imports are not what grows.
+    print(f"Seconds for {', '.join(CODES)} and a fifth scheme, by workers × rounds.\n")
+    print("| fifth scheme |", *(f"{workers} × {rounds:,} |" for workers, rounds in SIZES))
+    print("| --- |" + " ---: |" * len(SIZES))
+    for fifth in FIFTH_SCHEMES:
+        times = (f"{seconds((*CODES, fifth), *size):.1f} |" for size in SIZES)
+        print(f"| `{fifth}` |", *times, flush=True)
 
 
 if __name__ == "__main__":
