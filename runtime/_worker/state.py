@@ -249,9 +249,10 @@ class WorkerState:
         work = self._work
         if self._step:
             return self._step.work.ticket
-        if work.over or not (work.todo or self._open_tasks(work)):
+        if work.over:
             return None
-        return work.ticket
+        delay_ahead = work.busy_since is None and work.order.delay
+        return work.ticket if work.todo or delay_ahead or self._open_tasks(work) else None
 
     def _open_tasks(self, work: Work) -> list[Task]:
         tasks, results = work.order.tasks, work.results

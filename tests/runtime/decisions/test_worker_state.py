@@ -57,6 +57,16 @@ def test_a_worker_that_wakes_joins_the_newest_round():
     assert work(state) == [3]
 
 
+def test_a_worker_relieved_of_its_tasks_is_busy_until_its_delay_is_through():
+    """The master sends no stop to an idle worker, so nothing would end that delay."""
+    state = WorkerState()
+    state.receive(order(0, task(1), delay=5.0, watched=True), 0.0)
+    state.receive(order(0, version=1, delay=5.0, watched=True), 0.0)
+    assert [report.busy for report in state.reports()] == [0]
+    assert work(state) == []
+    assert [report.busy for report in state.reports()] == [None]
+
+
 def test_an_order_that_its_stop_overtook_is_not_begun():
     state = WorkerState()
     state.receive(Stop(4), 0.0)
