@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch.utils._pytree import tree_map_only
 
-from linsep._torch import buffers
+from linsep._torch import buffers, sparse
 from linsep._torch.heap import keep_freed_memory
 from linsep._torch.step import BULK_BYTES, Step, mark_of, trained
 from linsep.coding._errors import InputError
@@ -26,10 +26,13 @@ class Message(NamedTuple):
 
     loss: Any
     gradients: tuple[Any, ...]
-    changes: tuple[Any, ...]
+    listed: dict[int, Any]
+    """The places that the step's sparse gradients list."""
+    changes: tuple[tuple[Any, Any], ...]
     """Of the step's buffers."""
     flags: Any
-    """Which gradients are dense, which sparse, which buffers changed, and if anything else did."""
+    """Which gradients have each `sparse.depth`, which buffers changed, whether one got a new
+    shape, and whether another tensor was written to."""
 
 
 class ShardGradient:
@@ -53,6 +56,7 @@ class ShardGradient:
             for tensor in found:
                 tensor.data = tensor.data.to(self._device)
         leaves, before = trained(found), buffers.protect(modules)
+        shapes = buffers.shapes(modules)
         parameters = {name: (p, p._version, _sample(p)) for name, p in model.named_parameters()}
         ruled = {*map(id, buffers.named(modules).values()), *map(id, model.parameters())}
         others = [(t, t._version, _sample(t)) for t in found if id(t) not in ruled]
@@ -64,17 +68,18 @@ class ShardGradient:
             (value * weight).backward()
         written = [watched[0] for watched in others if _is_written(*watched)]
         self._check_bulk(written)
-        changed = buffers.changed(modules, before)
-        layouts = [None if leaf.grad is None else leaf.grad.is_sparse for leaf in leaves]
-        flags = [sparse is False for sparse in layouts] + [sparse is True for sparse in layouts]
+        changed, reshaped = buffers.changed(modules, before), shapes != buffers.shapes(modules)
+        depths = [None if leaf.grad is None else sparse.depth(leaf.grad) for leaf in leaves]
+        flags = [depth == kind for kind in range(3) for depth in depths]
         moved = [name in changed for name in before]
-        changes = [buffers.change(changed.get(n, before[n]), before[n]) for n in step.buffers]
+        changes = [buffers.change(n, changed.get(n, before[n]), before[n]) for n in step.buffers]
         message = Message(
             value.detach().reshape(()).to(torch.promote_types(value.dtype, torch.float32)).cpu()
             * weight,
             tuple(_dense_gradient(leaf).cpu() for leaf in leaves),
-            tuple(change.cpu() * weight for change in changes),
-            np.array([*flags, *moved, bool(written)], np.float32),
+            {n: sparse.listed(leaves[n], depth) for n, depth in step.sparse.items()},
+            tuple((added.cpu() * weight, replaces.cpu() * weight) for added, replaces in changes),
+            np.array([*flags, *moved, reshaped, bool(written)], np.float32),
         )
         return Approximate(tuple(message))
 

@@ -74,7 +74,7 @@ class TorchPool:
         from linsep._torch.backward import Backward
         from linsep._torch.gradient import ShardGradient
 
-        self._backward = Backward(model, loss)
+        self._backward = Backward(model, loss, listed)
         compute = ShardGradient(shares, self._backward.steps.bulk, device, CodeOf((model, loss)))
         self._pool: Pool = Pool(self.code, listed, compute, **options)
 

@@ -36,6 +36,8 @@ class Step(NamedTuple):
     """The user's importable classes and functions in them, for the pool to send if it must."""
     buffers: tuple[str, ...]
     """The buffers whose changes the driver wants."""
+    sparse: dict[int, int]
+    """The `sparse.depth` of the gradients that have been sparse, by their place among all."""
     autocast: torch.dtype | None
 
     def open(self, bulk: Sequence[Any]) -> tuple[Any, Loss, list[Any], list[Any]]:
@@ -63,16 +65,18 @@ class Steps:
                 stacklevel=3,
             )
 
-    def make(self, changing: set[str]) -> tuple[Step, list[Any], dict[str, Any]]:
+    def make(
+        self, changing: set[str], sparse: dict[int, int]
+    ) -> tuple[Step, list[Any], dict[str, Any]]:
         """Return a step, the tensors that it will give gradients for, and all buffers."""
         sealer, sealed = self._seal()
         named = [found for found in sealer.definitions if hasattr(found, "__qualname__")]
         code = tuple(found for found in named if is_users(found) and home(found))
         kind = next((tensor.device.type for tensor in sealer.tensors), "cpu")
         autocast = torch.get_autocast_dtype(kind) if torch.is_autocast_enabled(kind) else None
-        held = buffers.named(sealer.modules)
-        step = Step(sealed, code, buffers.wanted(held, changing), autocast)
-        return step, trained(sealer.tensors), held
+        held, leaves = buffers.named(sealer.modules), trained(sealer.tensors)
+        sparse = {n: depth for n, depth in sparse.items() if n < len(leaves)}
+        return Step(sealed, code, buffers.wanted(held, changing), sparse, autocast), leaves, held
 
     def _seal(self) -> tuple["_Sealer", Sealed]:
         sealer = _Sealer(self._sent)

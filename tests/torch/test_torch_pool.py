@@ -3,6 +3,7 @@
 import copy
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import psutil
@@ -171,6 +172,64 @@ def test_weights_give_the_mean_over_all_rows_and_the_statistics_of_the_whole(ope
     assert model[1].num_batches_tracked == 1
 
 
+@pytest.mark.parametrize(
+    ("start", "written", "mean"),
+    [
+        (torch.inf, [0.0, 0.0, 0.0], 0.0),
+        (-torch.inf, [1.0, None, 2.0], 1.5),
+        (1e9, [0.25, 0.5, 0.75], 0.5),
+        (9.0, [0.0, None, 3.0], 4.0),
+        (2**31 - 1, [4, 5, 6], 5),
+        (2**40, [2**40 + 1] * 3, 2**40 + 1),
+        (True, [False, False, None], False),
+    ],
+)
+def test_a_buffer_becomes_the_mean_however_far_it_moves(opened, start, written, mean):
+    model = nn.Linear(1, 1)
+    model.register_buffer("best", torch.tensor([start, start]))
+    model.register_buffer("links", torch.eye(2).to_sparse())
+
+    def tracking(model, shard):
+        if shard is not None:
+            model.best[0] = shard
+        return model(torch.ones(1))
+
+    with opened(model, tracking, written) as pool:
+        pool.backward()
+    assert model.best.tolist() == [pytest.approx(mean, abs=1e-5), start]
+
+
+@pytest.mark.parametrize("start", [None, torch.ones(1)])
+def test_a_buffer_that_gets_a_new_shape_is_warned_of_unless_it_is_a_cache(opened, start):
+    model = nn.Linear(1, 1)
+
+    def growing(model, shard):
+        model.scale = torch.ones(2)
+        return model(torch.ones(1))
+
+    with opened(model, growing, range(3)) as pool:
+        model.register_buffer("scale", start, persistent=False)
+        with warnings.catch_warnings(action="error"):
+            pool.backward()
+        model.register_buffer("scale", start)
+        with pytest.warns(linsep.LinsepWarning, match="changed its shape"):
+            pool.backward()
+
+
+def test_a_buffer_must_not_become_infinite(opened):
+    model = nn.Linear(1, 1)
+    model.register_buffer("scale", torch.ones(1))
+
+    def overflowing(model, shard):
+        model.scale /= 0
+        return model(torch.ones(1))
+
+    with opened(model, overflowing, range(3)) as pool:
+        with pytest.raises(linsep.ComputeError, match="inf or NaN to scale"):
+            pool.backward()
+        assert model.scale.item() == 1
+
+
 def test_a_large_buffer_is_sent_only_if_it_changes(opened):
     model = nn.Linear(1, 1)
     model.register_buffer("constant", torch.ones(100_000))
@@ -184,7 +243,7 @@ def test_a_large_buffer_is_sent_only_if_it_changes(opened):
 
     with opened(model, tracking, [1.0, 2.0, 6.0], responders=3) as pool:
         pool.backward(), pool.backward()
-        assert pool.records[-1].bytes_received < 3 * 4 * 31_000
+        assert pool.records[-1].bytes_received < 3 * 2 * 4 * 31_000
     torch.testing.assert_close(model.running, torch.full([30_000], 6.0))
     torch.testing.assert_close(model.lowest, torch.tensor([3, torch.inf]))
 
@@ -198,7 +257,7 @@ def test_what_the_loss_holds_is_current_and_is_trained(opened):
         return F.cross_entropy(given(shard[0]) / temperature, shard[1]) + penalty
 
     with opened(model, holding, shards) as pool:
-        assert pool._backward.steps.make(set())[0].sealed.size < table.nbytes / 10
+        assert pool._backward.steps.make(set(), {})[0].sealed.size < table.nbytes / 10
         for settings["beta"] in 1, 2:
             found = []
             for backward in pool.backward, lambda: serial_backward(model, holding, shards, 0):
@@ -309,6 +368,30 @@ def test_hooks_sparse_gradients_and_complex_parameters(opened):
     serial_backward(twin, mixed, shards, 0)
     twin[0].weight.grad = twin[0].weight.grad.coalesce()
     torch.testing.assert_close(gradients(model), gradients(twin))
+
+
+@pytest.mark.parametrize(("scheme", "m"), [("adaptive", 1), ("aligned", 2)])
+def test_a_sparse_gradient_lists_the_places_that_were_used_even_if_they_get_0(opened, scheme, m):
+    model = nn.Embedding(6, 5, sparse=True)
+    model.table = nn.Parameter(torch.randn(1, 7))
+    twin, shards = copy.deepcopy(model), torch.tensor([[0], [2], [4]])
+
+    def skipping_0(model, tokens):
+        entries = model.table.gather(1, tokens[None], sparse_grad=True)
+        return (model(tokens).square().sum() + entries.sum()) * (tokens > 0)
+
+    with opened(model, skipping_0, shards, scheme=scheme, m=m) as pool:
+        pool.backward()
+    serial_backward(twin, skipping_0, shards, 0)
+    assert model.weight.grad.coalesce().indices().tolist() == [[0, 2, 4]]
+    for ours, theirs in zip(model.parameters(), twin.parameters(), strict=True):
+        torch.testing.assert_close(ours.grad, theirs.grad.coalesce())
+
+
+def test_a_shard_that_requires_a_gradient_is_warned_of(opened):
+    shards = [{"features": row} for row in nn.Linear(2, 2)(torch.ones(3, 2))]
+    with pytest.warns(linsep.LinsepWarning, match="a shard holds a tensor that requires"):
+        opened(nn.Linear(2, 1), lambda model, shard: model(shard["features"]), shards).close()
 
 
 def test_autocast_around_the_call_reaches_the_workers(opened):
