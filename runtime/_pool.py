@@ -9,6 +9,8 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from linsep.coding._errors import ClusterError, InputError, RoundError
+from linsep.coding._schemes.adaptive import AdaptiveCode
+from linsep.coding._schemes.partial import PartialCode
 from linsep.runtime._diagnosis.history import History
 from linsep.runtime._driver import arguments as check
 from linsep.runtime._driver.outcomes import deliver
@@ -110,6 +112,8 @@ class Pool:
                 raise InputError(f"{name} must be a {kind.__name__} or None; got {value!r}")
         if not hasattr(code, "_encoder"):
             raise InputError(f"code must come from linsep.plan; got {type(code).__name__}")
+        if backups and isinstance(code, AdaptiveCode | PartialCode):
+            raise InputError(f"backups needs a fixed code; {code.scheme} helps the late itself")
         if transport not in _TRANSPORTS:
             raise InputError(f"transport must be one of {_TRANSPORTS}; got {transport!r}")
         if lasting not in (True, False):
@@ -262,11 +266,13 @@ class Pool:
         There is a row for each `round` and `worker`. `seconds` is its time until it replied,
         without what earlier rounds left it to do, and `at_least` is 1 if it never did. In those
         seconds it finished `datasets` of the `job_datasets`, which took `computing` together and
-        `longest` at most. `overhead` is what a round usually took besides the wait for replies.
+        `longest` at most. `overhead` is what a round usually took besides the wait for replies,
+        and `job_demands` counts the demand's rows. If datasets differ, `dataset_weights` lists
+        their times over the typical one's, and `work` and `longest_work` count in those weights.
         """
         from linsep.runtime._diagnosis.saving import save_trace
 
-        save_trace(path, self._history.turns(), self.code.datasets, self.records)
+        save_trace(path, self._history.turns(), self.code.datasets, self.code.demands, self.records)
 
     def close(self) -> None:
         """End the workers, the master and any Ray that was started, unless a pool shares them."""

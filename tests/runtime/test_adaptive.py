@@ -124,6 +124,19 @@ def test_a_delay_that_hides_in_a_shared_links_queue_gets_no_spare():
     assert {record.bytes_received for record in records[4:]} == {48_000 * 5}
 
 
+def test_one_slow_uplink_costs_no_more_than_it_does_the_fixed_code():
+    send = "speeds:time=5ms,slowdown=1,40,1,1,1,1"
+    simulator = Simulator(planned(24, 6, 5), 60, emulation=linsep.Emulation("5ms", send))
+    records = simulator.run(range(40))[10:]
+    assert [record.seconds for record in records] == pytest.approx([8 * 0.005 + 0.005] * 30)
+
+
+@pytest.mark.parametrize("scheme", ["adaptive", "partial"])
+def test_backups_are_refused(scheme):
+    with pytest.raises(linsep.InputError, match="backups needs a fixed code"):
+        linsep.Pool(planned(4, 4, 3, scheme=scheme), range(4), backups=linsep.Backups())
+
+
 def test_it_turns_to_coded_replies_and_back():
     send = lambda round, worker: 0.2 * (15 <= round < 35)  # noqa: E731
     records = simulated(planned(6, 6, 5, 2), 50, emulation=linsep.Emulation("10ms", send))

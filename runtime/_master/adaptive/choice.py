@@ -47,6 +47,8 @@ class Measured(NamedTuple):
     """For getting one message to the master; NaN if no reply came."""
     shared: float
     """For one message on a link that all replies queued for; 0 if they did not."""
+    overdue: "Array"
+    """For each message of a reply that was ready and never came, the wait for it; else 0."""
 
 
 def shared_link(replies: list[tuple[float, float, float]]) -> float:
@@ -84,6 +86,9 @@ class Chooser:
         # A reply that did not come would have taken longer than those that did.
         missing = np.flatnonzero(np.isnan(round.message))
         round.message[missing] = known.max() * (1 + np.arange(1, len(missing) + 1) / len(known))
+        if self._rounds:  # What a slow link has shown holds until a reply gets through it.
+            round.overdue[missing] = np.maximum(round.overdue, self._rounds[-1].overdue)[missing]
+        np.maximum(round.message, round.overdue, out=round.message)
         self._rounds.append(round)
         self._barred -= 1
         if self.variant and len(self._trial) < _TRIAL:
@@ -118,11 +123,14 @@ class Chooser:
             return False
         round = self._rounds[-1]
         sending = float(np.median(round.message * self._plain_loads))
+        if len(self._rounds) >= _TRIAL:  # One link may be slow, round after round.
+            lasting = np.min([self._rounds[-1 - i].overdue for i in range(_TRIAL)], axis=0)
+            sending = max(sending, float((lasting * self._plain_loads).max()))
         return sending > max(_LEAST_SHARE * round.seconds, _LEAST_SENDING * len(round.message))
 
     def _best(self) -> Variant | None:
         """Return the choice of least geometric mean time, which one odd round hardly moves."""
-        start, group, message, shared = map(np.array, [*zip(*self._rounds, strict=True)][2:])
+        start, group, message, shared = map(np.array, [*zip(*self._rounds, strict=True)][2:6])
         plain = self._plain_times(start, group, message)
         own = np.where(shared[:, None] > 0, 0.0, message)
         scores: dict[Variant | None, float] = {None: float(np.log(plain).mean())}

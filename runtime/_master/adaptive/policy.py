@@ -27,6 +27,7 @@ from linsep.runtime._worker.recipes import recipe_of
 
 if TYPE_CHECKING:
     from linsep.coding._code import Code
+    from linsep.coding._fields import Array
     from linsep.coding._schemes.adaptive import AdaptiveCode
 
 _LEAST_PATIENCE = 0.002
@@ -287,4 +288,17 @@ class AdaptivePolicy(FlexiblePolicy):
                 message[worker] = statistics.median(known)
         group = [pace.slowness(worker) * weight for worker in range(workers)]
         times = np.array(start), np.array(group), np.array(message)
-        return Measured(seconds, self._began_plain, *times, shared_link(replies))
+        return Measured(
+            seconds, self._began_plain, *times, shared_link(replies), self._overdue(seconds)
+        )
+
+    def _overdue(self, seconds: float) -> "Array":
+        waits = np.zeros(self.code.workers)
+        if self._began_plain:
+            silent = set(range(len(waits))) - {worker for worker, _ in self._arrived.values()}
+            for worker in silent - self._failed:
+                own, progress = self._units.own[worker], self._pace.progress[worker]
+                if own and self._pace.finished(worker).issuperset(own):
+                    ready = progress.began - self._begun + sum([progress.seconds[u] for u in own])
+                    waits[worker] = max(seconds - ready, 0.0) / self._size(own)
+        return waits
