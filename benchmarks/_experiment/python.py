@@ -1,6 +1,7 @@
 """`linsep.simulate`: an experiment on the simulator, from Python."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from linsep.benchmarks._experiment.simulated import simulate_cells, turns
 from linsep.benchmarks._experiment.writer import open_run
 from linsep.benchmarks._report.report import Report
 from linsep.coding._code import Code
-from linsep.coding._errors import InputError
+from linsep.coding._errors import InputError, LinsepWarning
 from linsep.runtime._injection.stragglers import Model
 
 _COLUMNS = "round block began status seconds injected bytes computed finish".split()  # noqa: SIM905
@@ -63,6 +64,9 @@ def simulate(
     overrides = [*keys.items(), *((f"sweep.{key}", values) for key, values in sweep.items())]
     read = build_experiment(None if experiment is None else os.fspath(experiment), overrides)
     manifest, cells = prepare(read, simulated=True, objects=objects)
+    for scheme in (scheme for cell in cells for scheme in cell.info.schemes if scheme.skipped):
+        left_out = f"{scheme.label} is left out where it cannot be planned: {scheme.skipped}"
+        warnings.warn(left_out, LinsepWarning, stacklevel=2)
     if out is None:
         rounds = [row for pair in enumerate(cells) for turn in turns(*pair) for row in turn.rounds]
     else:

@@ -251,6 +251,15 @@ def test_the_overhead_and_the_time_to_replace_a_worker_are_settings():
         linsep.simulate(**keys, overhead=-1)
 
 
+def test_python_warns_of_a_scheme_that_it_leaves_out():
+    def faulty(demand):
+        return linsep.Code.from_matrices(demand, [[1, 1, 0], [0, 1, 1], [1, 0, 1]], 2)
+
+    with pytest.warns(linsep.LinsepWarning, match="faulty is left out"):
+        rows = linsep.simulate(workers=3, responders=2, rounds=2, schemes=["uncoded", faulty])
+    assert {row["scheme"] for row in rows} == {"uncoded"}
+
+
 def test_python_takes_codes_and_functions_and_its_rows_load_into_pandas():
     def pairs(demand, workers):
         return linsep.plan(demand, workers, workers - 1)
