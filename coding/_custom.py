@@ -70,8 +70,8 @@ class CustomDesign(Design):
         self._blocks = [
             b if held.any() else b[:0] for b, held in zip(blocks, self.holds, strict=True)
         ]
-        if not self.holds.any():  # Someone must tell the shape of a result that is all zeros.
-            self.holds[:, 0] = True
+        if not (demand != 0).any():  # Any reply must tell the shape of a result that is all zeros.
+            self.holds[~self.holds.any(axis=1), 0] = True
         assignment = tuple(tuple(held.nonzero()[0].tolist()) for held in self.holds)
         super().__init__(field, demand, assignment, [Quorum(range(len(blocks)), responders)], [])
         self.sub_messages = blocks[0].shape[1]

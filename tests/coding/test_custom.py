@@ -199,6 +199,11 @@ def test_the_pool_finishes_with_the_replies_at_hand(host, length):
         assert result.value.tolist() == modular(code.demand, messages)
 
 
+def test_a_worker_that_sends_nothing_can_answer_a_demand_of_zeros():
+    code = Code.from_matrices([0], [[0], [1]], 1)
+    assert code.decode({0: code.encode(0, {0: [1.0, 2.0]})}).tolist() == [[0, 0]]
+
+
 def test_so_does_the_simulator():
     code = Code.from_matrices([1] * 4, UNEQUAL, 3)
     delays = [[9, 8, 1, 2, 7], [9, 3, 1, 8, 2]]
