@@ -136,6 +136,12 @@ class Timing(NamedTuple):
     """From then until its first dataset."""
     computed: tuple[tuple[int, float], ...]
     """Each dataset that it finished, with its seconds."""
+    asked: bool = True
+    """If not, it did all that it was given, in `seconds`, and the round wanted no reply of it."""
+    sending: float = 0.0
+    """How much longer its first reply would have been on its own emulated link."""
+    ended: bool = False
+    """Whether it has told that it was free of this round and all earlier ones by then."""
 
 
 class Outcome(NamedTuple):

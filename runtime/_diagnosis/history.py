@@ -27,6 +27,13 @@ class Turn(NamedTuple):
     """The datasets that `seconds` covers, each with its own seconds."""
     later_calls: tuple[tuple[int, float], ...] = ()
     """Those that it computed after its reply, to help others."""
+    asked: bool = True
+    """If not, the round wanted no reply of it, and `seconds` is only its work."""
+
+    @property
+    def delivered(self) -> bool:
+        """Whether it sent results, so that its time shows what a reply costs."""
+        return self.asked and not self.at_least and bool(self.calls)
 
     @property
     def computing(self) -> float:
@@ -83,10 +90,10 @@ def _own_turns(timings: Iterable[Timing]) -> list[Turn]:
     silent_since: int | None = None
     for timing in timings:
         free = max(busy_until, timing.ordered + timing.behind)
-        if timing.replied or timing.waited or timing.computed:
+        if timing.replied or timing.waited or timing.computed or timing.sending:
             turn, silent_since = _begun(timing, free), None
             busy_until = free + turn.seconds
-            turns.append(turn)
+            turns.append(turn._replace(seconds=turn.seconds + timing.sending))
             continue
         turns.append(Turn(timing.round, timing.worker, 0.0, at_least=True))
         if (silence := timing.ordered + timing.seconds - free) > 0:
@@ -94,6 +101,8 @@ def _own_turns(timings: Iterable[Timing]) -> list[Turn]:
             first = turns[silent_since]
             turns[silent_since] = first._replace(seconds=first.seconds + silence)
             busy_until = free + silence
+        if timing.ended:  # It is free for the next round, so more silence is a new delay.
+            silent_since = None
     return turns
 
 
@@ -101,8 +110,9 @@ def _begun(timing: Timing, free: float) -> Turn:
     """`free` is when the worker was done with earlier rounds."""
     calls, covered = timing.computed, len(timing.computed)
     ends = list(accumulate((took for _, took in calls), initial=timing.waited))
-    if timing.replied:  # The margin is for the two machines' clocks.
+    if timing.replied and timing.asked:  # The margin is for the two machines' clocks.
         covered = max(0, bisect_right(ends, (timing.seconds - timing.behind) * 1.001) - 1)
     seconds = max(timing.ordered + timing.seconds - free, ends[covered])
     who = timing.round, timing.worker
-    return Turn(*who, seconds, not timing.replied, timing.waited, calls[:covered], calls[covered:])
+    before, after = calls[:covered], calls[covered:]
+    return Turn(*who, seconds, not timing.replied, timing.waited, before, after, timing.asked)

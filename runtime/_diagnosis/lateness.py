@@ -5,6 +5,7 @@ Every limit grows with the noise of the other workers, so that a busy machine ra
 """
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def measure_lateness(rounds: Sequence[Sequence[Turn]], usual: Floats) -> list[La
     """`usual` is each dataset's time on a typical worker."""
     excess = np.array([_excess(turns, usual) for turns in rounds])
     outside, total = excess[:, 0], excess.sum(axis=1)
-    replies = [turn.seconds for turns in rounds for turn in turns if not turn.at_least]
+    replies = [turn.seconds for turns in rounds for turn in turns if turn.delivered]
     typical = float(np.median(replies or [0.0]))
     tolerance = max(_LATE_SECONDS, _LATE_SHARE * typical)
     worsts = np.nan_to_num(total).max(axis=0)
@@ -50,15 +51,20 @@ def measure_lateness(rounds: Sequence[Sequence[Turn]], usual: Floats) -> list[La
         others = np.arange(len(worsts)) != worker
         late = np.sort(own[own > tolerance])[::-1]
         noise = float(np.quantile(worsts[others], 0.7, method="lower")) if others.any() else np.inf
+        begun = int((~np.isnan(own)).sum())
+        fruitless = _fruitless([turns[worker] for turns in rounds], noise)
+        retries = sum(not turn.missed for turn in fruitless)
         found.append(
             Lateness(
                 late_rounds=len(late) + int(np.isnan(own).sum()),
                 late_by=float(np.median(late)) if len(late) else 0.0,
                 worst=float(late.max(initial=0.0)),
-                usually=len(late) > max(_STEADY_ROUNDS, (~np.isnan(own)).sum() / 2),
+                usually=max(len(late), retries) > max(_STEADY_ROUNDS, begun / 2),
                 waits=_steady_wait(outside[:, worker], deviation(outside[:, others]), tolerance),
                 stalls=int((late > stall).sum()),
-                stands_out=_stands_out(late, max(noise, tolerance)) or _is_silent(own, noise),
+                stands_out=_stands_out(late, max(noise, tolerance))
+                or _is_silent(own, noise)
+                or bool(fruitless and len(late)),
             )
         )
     return found
@@ -81,7 +87,7 @@ def _excess(turns: Sequence[Turn], usual: Floats) -> Floats:
         alone = factor * usual[k] if usual[k] > 0 else call
         return max(alone, min(times[k])) if len(times[k]) > 1 else alone
 
-    replied = [turn for turn in turns if not turn.at_least]
+    replied = [turn for turn in turns if turn.delivered]
     overhead = _lower_median([turn.seconds - turn.computing for turn in replied])
     length = _lower_median([turn.seconds for turn in replied])
     excess = np.full((2, len(turns)), np.nan)
@@ -92,6 +98,8 @@ def _excess(turns: Sequence[Turn], usual: Floats) -> Floats:
                 outside = max(turn.waited, outside - call) - overhead
             else:  # A quick worker may have had to wait until the master asked for its reply.
                 outside = min(outside - overhead, max(0.0, turn.seconds - length))
+            if not (turn.at_least or turn.delivered):  # With nothing to send, it is not early.
+                outside = max(outside, 0.0)
             inside = sum(seconds - expected(k) for k, seconds in turn.calls)
             excess[:, turn.worker] = outside, inside
     return excess
@@ -120,6 +128,17 @@ def _is_silent(excess: Floats, noise: float) -> bool:
     last = heard[-1] if len(heard) else 0
     long_enough = len(excess) - last >= max(len(excess) / 2, 2 * _STEADY_ROUNDS)
     return bool(long_enough and excess[last] > max(5 * noise, _SILENT_SECONDS))
+
+
+def _fruitless(turns: Sequence[Turn], noise: float) -> list[Turn]:
+    """Return its latest turns if it finished nothing in them, and they are many and long enough.
+
+    A wait that ends with its round shows only a little of its length each time.
+    """
+    latest = list(takewhile(lambda turn: turn.at_least and not turn.calls, reversed(turns)))
+    many = len(latest) >= max(len(turns) / 2, 2 * _STEADY_ROUNDS)
+    long = sum(turn.seconds for turn in latest) > max(5 * noise, _SILENT_SECONDS)
+    return latest if many and long else []
 
 
 def _lower_median(values: Sequence[float]) -> float:

@@ -73,7 +73,7 @@ def fit_speeds(rounds: Sequence[Sequence[Turn]], datasets: int) -> Speeds:
         for quantile in (pairs.logs, pairs.medians)
     )
     seconds, typical = np.exp(weights), float(np.median(weights[known]))
-    overheads = [t.seconds - t.computing for turns in rounds for t in turns if not t.at_least]
+    overheads = [t.seconds - t.computing for turns in rounds for t in turns if t.delivered]
     least = max(_LEAST_EXCESS, _JITTERS * deviation(np.array(overheads)))
     slow = {
         worker: math.exp(slowdowns[worker])

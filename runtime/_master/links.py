@@ -34,6 +34,13 @@ class Links:
     def carries(self, worker: int) -> bool:
         return any(held[2] == worker for held in self._held)
 
+    def under_way(self) -> dict[int, float]:
+        """Return when the first of each worker's held answers is through its own link."""
+        through: dict[int, float] = {}
+        for time, _, worker, _, _, queued in self._held:
+            through[worker] = min(time - queued, through.get(worker, math.inf))
+        return through
+
     def enter(self, worker: int, answer: Answer, now: float, fetched: float | None) -> None:
         """Take an offer or a reply. One that was `fetched` has paid its own link with its offer."""
         sending = self.sending(worker, answer.nbytes, answer.messages)

@@ -7,7 +7,7 @@ from linsep.runtime._diagnosis.history import History
 from linsep.runtime._simulation.timing import Simulator
 
 
-def diagnosed(code, *, seed=0, slow=None, heavy=None, delay=None, sigma=0.15):
+def diagnosed(code, *, seed=0, slow=None, heavy=None, sigma=0.15, **settings):
     """Run 50 rounds. A call takes 10 ms with lognormal noise, and one in 50 about 20 ms more."""
     random = np.random.default_rng(seed)
 
@@ -16,8 +16,14 @@ def diagnosed(code, *, seed=0, slow=None, heavy=None, delay=None, sigma=0.15):
         hiccup = random.exponential(0.02) if random.random() < 0.02 else 0
         return seconds * random.lognormal(0, sigma) + hiccup
 
-    simulator = Simulator(code, 10, delay=delay, seed=seed, lasting=True, hop=0.0002, call=call)
-    simulator.run(range(50))
+    turns, _ = measured(code, seed=seed, **{"call": call, **settings})
+    return diagnose(turns, code.datasets, dict.fromkeys(range(code.workers), "10.0.0.1"))
+
+
+def measured(code, lasting=True, **settings):
+    """Return the turns and the records of 50 rounds."""
+    simulator = Simulator(code, 10, lasting=lasting, hop=0.0002, **settings)
+    records = simulator.run(range(50))
     history = History(code.workers, len(code.assignment[0]))
     history.add(simulator.timings)
-    return diagnose(history.turns(), code.datasets, dict.fromkeys(range(code.workers), "10.0.0.1"))
+    return history.turns(), records

@@ -109,6 +109,33 @@ def test_a_worker_that_is_never_heard_is_named():
     found = diagnosed(code(6, 1), delay=lambda round, worker: 3600.0 * (worker == 2))
     assert named(found) == ((2,), (), ())
     assert found.workers[2].late_rounds == 50
+    assert found.workers[2].worst > 1
+
+
+@pytest.mark.parametrize("scheme", ["auto", "adaptive", "partial"])
+def test_a_worker_whose_every_call_is_cut_short_is_steadily_late(scheme):
+    emulation = linsep.Emulation("speeds:time=10ms,slowdown=1,4,1,1")
+    found = diagnosed(code(4, 1, scheme=scheme), call=None, emulation=emulation, lasting=False)
+    assert named(found) == ((1,), (), ())
+    assert found.workers[1].pattern == "steady"
+    assert found.workers[1].worst < 0.04
+
+
+@pytest.mark.parametrize("send", [None, "30ms"])
+@pytest.mark.parametrize("scheme", ["auto", "adaptive", "partial"])
+@pytest.mark.parametrize(("datasets", "responders"), [(1, 3), (2, 3), (2, 4), (3, 2), (3, 3)])
+def test_workers_without_data_raise_no_alarm(scheme, datasets, responders, send):
+    planned = linsep.plan([1] * datasets, 4, responders, scheme=scheme)
+    found = diagnosed(planned, emulation=linsep.Emulation(send=send))
+    assert not found.summary
+
+
+@pytest.mark.parametrize("scheme", ["auto", "adaptive"])
+def test_a_slow_link_is_named_though_no_round_waits_for_it(scheme):
+    emulation = linsep.Emulation(send="speeds:time=5ms,slowdown=1,20,1,1")
+    found = diagnosed(code(4, 1, scheme=scheme), emulation=emulation)
+    assert named(found) == ((1,), (), ())
+    assert found.workers[1].pattern == "steady"
 
 
 def turns_of(*timings):
