@@ -92,12 +92,15 @@ def summarise(job: Job, code: Code, result: Result, stragglers: str, out: Path) 
     }
 
 
-def describe(summary: dict[str, Any]) -> str:
-    """Return the summary as a few aligned lines."""
+def describe(summary: dict[str, Any], faults: bool = False) -> str:
+    """Return the summary as a few aligned lines. `faults` tells of stalls, throttles or kills."""
     delays = [
         f"worker {d['worker']} " + ("crashed" if d["seconds"] is None else f"{d['seconds']:.3g} s")
         for d in summary["injected_delays"]
     ]
+    injected = f"{_some(delays, 6)} ({summary['stragglers']})" if delays else "no delays"
+    if not delays and faults:
+        injected = f"faults on the wall clock ({summary['stragglers']})"
     names = [Path(file).name for file in summary["datasets"]]
     shapes = sorted(set(summary["dataset_shapes"]))
     shape = summary["shape"]
@@ -110,7 +113,7 @@ def describe(summary: dict[str, Any]) -> str:
         "Cost": f"{summary['cost']:.4g} times the size of one message",
         "Answered": _some(summary["answered"], 32),
         "Late": _some(summary["late"], 32),
-        "Injected": f"{_some(delays, 6)} ({summary['stragglers']})" if delays else "no delays",
+        "Injected": injected,
         "Received": decimal(summary["bytes_received"]),
         "Time": f"{summary['seconds']:.3f} s for the round, without starting Ray",
         "Result": f"{summary['out']}, {result}",

@@ -50,6 +50,12 @@ def succeeds(host, monkeypatch, capsys):
     return succeeds
 
 
+def test_faults_count_as_injected(succeeds):
+    faults = "--stragglers stall:every=300s,duration=10ms"
+    printed = succeeds(f"--data data/part1.csv data/part2.csv {SHAPE} --out sum.npy {faults}")
+    assert "Injected  faults on the wall clock (stall:" in printed.out
+
+
 def test_gram_matrices_of_digits_despite_a_straggler(succeeds):
     from sklearn.datasets import load_digits
 

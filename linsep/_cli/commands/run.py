@@ -203,4 +203,4 @@ def command(
     if as_json:
         output.print_json(summary)
     else:
-        click.echo(describe(summary))
+        click.echo(describe(summary, delay._has_faults))
