@@ -1,6 +1,7 @@
 """The runtime's simulator, with a shortcut for the codes whose rounds are array arithmetic."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -29,6 +30,7 @@ class Simulator:
 
     Workers are idle at the start of a block, where the clock of the faults reads `fault_clock`.
     The runtime adds `overhead` seconds to each round, and replaces a worker in `restart`.
+    `weights` multiply each dataset's emulated compute time.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Simulator:
         lasting: bool = False,
         overhead: float = 0.0,
         restart: float = timing.RESTART,
+        weights: Sequence[float] = (),
     ) -> None:
         self._delay, self._emulation = stragglers(delay), emulation or Emulation()
         self._seed, self._timeout, self._lasting = seed, timeout, lasting
@@ -61,12 +64,13 @@ class Simulator:
             lasting=lasting,
             overhead=overhead,
             restart=restart,
+            weights=weights,
         )
         self._overhead = overhead
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._shared = self._message_bytes / self._emulation.master_rate
         self._teams = None
-        if type(code) in _FIXED_CODES and not backups and not self._delay._has_faults:
+        if type(code) in _FIXED_CODES and not (backups or weights or self._delay._has_faults):
             self._bytes = np.array([code.payload_bytes(n, length) for n in range(code.workers)])
             held = np.array([[len(datasets) for datasets in code.assignment]], dtype=float)
             self._load = Load(held, self._bytes[None] / self._message_bytes)

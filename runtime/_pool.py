@@ -272,7 +272,8 @@ class Pool:
         """
         from linsep.runtime._diagnosis.saving import save_trace
 
-        save_trace(path, self._history.turns(), self.code.datasets, self.code.demands, self.records)
+        sizes = self.code.datasets, len(self.code.demand)
+        save_trace(path, self._history.turns(), *sizes, self.records)
 
     def close(self) -> None:
         """End the workers, the master and any Ray that was started, unless a pool shares them."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from linsep.benchmarks._advice import events, fixed
 from linsep.benchmarks._advice.choice import SCHEMES, Choice
-from linsep.benchmarks._advice.notes import notes
+from linsep.benchmarks._advice.notes import doubts, notes
 from linsep.benchmarks._advice.scenario import Scenario
 from linsep.benchmarks._advice.search import Pair, every_pair, search
 from linsep.benchmarks._waiting import Pace
@@ -37,6 +37,8 @@ class Advice(NamedTuple):
     """Whether the codes among them are the finalists of a search, instead of all that there are."""
     notes: list[str]
     """What the reader should know before trusting it."""
+    doubts: list[str]
+    """Why the ranking itself may be wrong. These come before the verdict."""
 
     @property
     def uncoded(self) -> Choice:
@@ -67,24 +69,26 @@ def advise(
             f"got {rounds}"
         )
     pace = scenario.pace(count, seed)
-    # Faults are beyond the quick forms, which then only suggest a code that suits the links.
-    trial = _Trial(scenario, pace.rows(0, 200) if faults else pace, advance)
+    # Where all is played, the quick forms only suggest a code that suits the links.
+    all_played = events.plays_all(scenario)
+    trial = _Trial(scenario, pace.rows(0, 200) if all_played else pace, advance)
     choices = trial.codes(searched)
     best = min(choices, key=lambda choice: choice.rank)
-    if faults:
+    if all_played:
         choices = []
     elif "repetition" in schemes and workers <= MOST_WORKERS_UNSEARCHED:
         choices += _counted(fixed.repetitions(scenario, pace), advance)
     if events.within_reach(scenario):
         wanted = [name for name in SCHEMES if name in schemes or name == "uncoded"]
-        played = [name for name in wanted if faults or name in events.REACTING]
+        played = [name for name in wanted if all_played or name in events.REACTING]
         options = events.options(scenario, played, best)
-        count = rounds if faults and rounds else events.affordable_rounds(scenario, options)
+        count = rounds if all_played and rounds else events.affordable_rounds(scenario, options)
         choices += _counted(events.play(scenario, pace.rows(0, count), options, seed), advance)
     choices = [choice for choice in choices if choice.scheme in schemes or not choice.coded]
     choices.sort(key=lambda choice: choice.rank)
-    searched = searched or faults
-    return Advice(choices, searched, list(notes(scenario, pace, choices, searched, schemes)))
+    searched = searched or all_played
+    remarks = list(notes(scenario, pace, choices, searched, schemes))
+    return Advice(choices, searched, remarks, list(doubts(scenario, choices[0])))
 
 
 class _Trial:

@@ -1,6 +1,7 @@
 """What choices would take that need the event-driven simulator, on codes that are really planned.
 
-Those are the schemes that react within a round, and any scheme under faults on the wall clock.
+Those are the schemes that react within a round, and any scheme under faults on the wall clock or
+with datasets of different weights.
 """
 
 import warnings
@@ -32,7 +33,7 @@ _FIELD = 2**31 - 1
 _LENGTH_IF_UNKNOWN = 840
 _MOST_SPARES = 2
 _STEPS_IN_ALL = 30_000
-_STEPS_UNDER_FAULTS = 100_000
+_STEPS_IF_ALL_ARE_PLAYED = 100_000
 _FEWEST_ROUNDS = 20
 _WARM_UP = 5
 _ROUNDS_FOR_TUNING = 0.1
@@ -47,6 +48,17 @@ def within_reach(scenario: Scenario) -> bool:
         and scenario.datasets <= MOST_DATASETS
         and scenario.demands <= MOST_DEMANDS
     )
+
+
+def weights(scenario: Scenario) -> tuple[float, ...]:
+    """Return the recorded weights of the datasets, if there are any and they can be played."""
+    recorded = scenario.recording.weights if scenario.recording else ()
+    return recorded if len(recorded) == scenario.datasets and within_reach(scenario) else ()
+
+
+def plays_all(scenario: Scenario) -> bool:
+    """Tell whether even fixed codes are beyond the quick forms."""
+    return scenario.delay._has_faults or bool(weights(scenario))
 
 
 def options(scenario: Scenario, schemes: Sequence[str], best: Choice) -> list[Option]:
@@ -67,7 +79,7 @@ def options(scenario: Scenario, schemes: Sequence[str], best: Choice) -> list[Op
 def affordable_rounds(scenario: Scenario, options: Sequence[Option]) -> int:
     """Return how many rounds of all these take some seconds. Rare faults need more."""
     steps = len(options) * (scenario.workers + scenario.datasets)
-    budget = _STEPS_UNDER_FAULTS if scenario.delay._has_faults else _STEPS_IN_ALL
+    budget = _STEPS_IF_ALL_ARE_PLAYED if plays_all(scenario) else _STEPS_IN_ALL
     return max(budget // max(steps, 1), _FEWEST_ROUNDS)
 
 
@@ -89,6 +101,7 @@ def play(scenario: Scenario, pace: Pace, options: Sequence[Option], seed: int) -
             seed=seed,
             lasting=scenario.lasting,
             overhead=scenario.overhead,
+            weights=weights(scenario),
         )
         if entrant.code.scheme == "adaptive":  # It learns, and a job's first rounds hardly count.
             simulator.times(range(max(0, rounds - _WARM_UP), rounds))

@@ -9,10 +9,11 @@ from linsep.benchmarks._advice.scenario import Scenario
 from linsep.benchmarks._waiting import Pace
 from linsep.coding._schemes import aligned
 from linsep.coding._sizes import MAX_DATASETS, MAX_WORKERS
+from linsep.runtime._injection.stragglers.faults import FaultTerm
 
 _SLIGHT_GAIN = 0.05
 _FEW_ROUNDS = 1000
-_FEW_FAULTS = 30
+_FEW_FAULTS, _TOO_FEW_FAULTS = 30, 10
 _MANY_COPIES = 5
 
 
@@ -25,7 +26,12 @@ def notes(
         yield from _on_the_best(scenario, choices[0], uncoded)
     if scenario.delay._has_faults:
         yield from _on_faults(scenario, choices[0])
-    elif searched:
+    if weights := events.weights(scenario):
+        yield (
+            f"The datasets differ: the heaviest takes {max(weights):.1f}× as long as the mean one. "
+            "That was simulated, for only a few choices of each scheme."
+        )
+    if searched and not events.plays_all(scenario):
         yield (
             f"The {math.comb(scenario.workers + 1, 2):,} codes were searched, not all tried; "
             "these are the finalists, and a better one may exist."
@@ -49,6 +55,25 @@ def notes(
         yield (
             "The tail is so heavy that choices with few spare workers have no finite "
             + ("mean." if scenario.tail <= 1 else "variance; their means tend to be understated.")
+        )
+
+
+def doubts(scenario: Scenario, best: Choice) -> Iterator[str]:
+    """Yield what may overturn the ranking."""
+    if recording := scenario.recording:
+        yield from recording.doubts
+        if recording.weights and not events.weights(scenario):
+            yield (
+                "The recorded datasets differ in weight, and gains cannot be predicted for that "
+                f"with another --datasets, or above {events.MOST_WORKERS} workers, "
+                f"{events.MOST_DATASETS:,} datasets or {events.MOST_DEMANDS} demands. "
+                "All counted as equally heavy."
+            )
+    if (met := _rarest_faults(scenario, best)) < _TOO_FEW_FAULTS:
+        yield (
+            f"The {best.mean * best.rounds:.3g} s that were simulated are too short for these "
+            f"stalls or kills: only {met:.2g} of the rarest fall in them on average. It takes "
+            f"about {float(f'{best.rounds * _FEW_FAULTS / met:.2g}'):,.0f} rounds (--rounds)."
         )
 
 
@@ -81,11 +106,15 @@ def _on_the_best(scenario: Scenario, best: Choice, uncoded: Choice) -> Iterator[
 
 def _on_faults(scenario: Scenario, best: Choice) -> Iterator[str]:
     yield "Under stalls, throttles and kills, only a few choices of each scheme are tried."
-    if math.isfinite(seconds := best.mean * best.rounds):
-        faults = scenario.delay.faults(scenario.workers)
-        random = any(faults[n].stalls or faults[n].kills for n in range(scenario.workers))
-        if random and sum(f.kind != "throttle" for f in faults.between(0, seconds)) < _FEW_FAULTS:
-            yield "Few stalls or kills fall in these rounds, so means are rough. Raise --rounds."
+    if _TOO_FEW_FAULTS <= _rarest_faults(scenario, best) < _FEW_FAULTS:
+        yield "Few stalls or kills fall in these rounds, so means are rough. Raise --rounds."
+
+
+def _rarest_faults(scenario: Scenario, best: Choice) -> float:
+    """Return how many of the rarest kind of stall or kill the rounds of `best` meet on average."""
+    terms = (term for term in scenario.delay._terms if isinstance(term, FaultTerm))
+    rates = [rate for term in terms if (rate := term.frequency(scenario.workers))]
+    return min(rates) * best.mean * best.rounds if rates and best.mean else math.inf
 
 
 def _on_the_sample(scenario: Scenario, rounds: int) -> Iterator[str]:

@@ -145,6 +145,9 @@ class _Trial:
             return result._replace(nbytes=result.nbytes + INLINE_BYTES)
         return result
 
+    def emulated(self, step: Compute) -> float:
+        return float(step.work.order.per_dataset)
+
     def finish(self, worker: int, start: float, seconds: float) -> float:
         return max(start, self._frozen_until[worker]) + seconds
 

@@ -11,6 +11,8 @@ from linsep.benchmarks._advice.choice import Choice
 from linsep.benchmarks._advice.scenario import Scenario
 
 _BEST_SHOWN = 5
+_LEAST_GAIN = 0.02
+"""A smaller share of uncoded's time is not worth the storage, nor within the simulator's reach."""
 
 
 def as_json(advice: Advice) -> list[dict[str, object]]:
@@ -35,6 +37,8 @@ def as_json(advice: Advice) -> list[dict[str, object]]:
 
 
 def show(scenario: Scenario, advice: Advice) -> None:
+    if advice.doubts:
+        click.echo(" ".join(["This advice is uncertain.", *advice.doubts]))
     click.echo(_verdict(advice))
     click.echo(
         f"\nN = {scenario.workers:,}, K = {scenario.datasets:,}, K_c = {scenario.demands:,}. "
@@ -70,22 +74,28 @@ def _verdict(advice: Advice) -> str:
         return "Every choice fails in every round."
     if math.isinf(best.mean):
         return "No choice has a finite mean round time."
-    mean = f"a mean round of {best.mean:.4g} s"
-    if best.failed:
-        mean += f" ({_share(best.failed)} of the rounds fail)"
-    if not best.coded:
-        verdict = f"Do not code: use --scheme uncoded, for {mean}."
-        if len(advice.choices) == 1:
+    if uncoded.rank[0] == best.rank[0] and best.mean >= (1 - _LEAST_GAIN) * uncoded.mean:
+        verdict = f"Do not code: use --scheme uncoded, for {_mean(uncoded)}."
+        if advice.doubts:
+            verdict = f"In these rounds uncoded does as well as any, with {_mean(uncoded)}."
+        if len(advice.choices) == 1 or advice.doubts:
             return verdict
+        if best.coded:
+            return f"{verdict} Nothing else is even {_LEAST_GAIN:.0%} faster."
         if (other := advice.choices[1]).rank[:2] == best.rank[:2]:
             return f"{verdict} Nothing else is faster."
         return f"{verdict} The next best, {other.scheme}, takes {other.mean:.4g} s."
-    verdict = f"Use {_arguments(best)}, for {mean}"
+    verdict = f"Use {_arguments(best)}, for {_mean(best)}"
     if uncoded.rank[0] > best.rank[0]:
         return f"{verdict}. Uncoded fails in {_share(uncoded.failed)} of the rounds."
     if math.isinf(uncoded.mean):
         return f"{verdict}. Uncoded has no finite mean."
     return f"{verdict}: {1 - best.mean / uncoded.mean:.1%} less than uncoded."
+
+
+def _mean(choice: Choice) -> str:
+    failures = f" ({_share(choice.failed)} of the rounds fail)" if choice.failed else ""
+    return f"a mean round of {choice.mean:.4g} s{failures}"
 
 
 def _arguments(choice: Choice) -> str:

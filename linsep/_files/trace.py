@@ -1,13 +1,16 @@
 """Traces: the seconds of each worker in each round.
 
 Any table with the columns round, worker and seconds is one. The header says what else is known:
-`Pool.save_trace` adds a column for each further field of `Trace`.
+`Pool.save_trace` adds a column for each further field of `Trace`. Where datasets differ, the cells
+of `dataset_weights` list those that are not typical, in any rows: `3:2.5` for a dataset that takes
+2.5 times as long, and `3:?` for one that may be heavy or else was only computed by slow workers.
 """
 
 import csv
 import io
+import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +27,7 @@ Times = NDArray[np.float64]
 
 _COLUMNS = "round", "worker", "seconds"
 _MEASURES = "datasets", "computing", "longest", "job_datasets"
+_WEIGHED = "work", "longest_work", "dataset_weights"
 _STALLED_CALL = 3
 """A call this many times as long as usual is taken to have been stalled, not to be more work."""
 
@@ -40,26 +44,35 @@ class Trace(NamedTuple):
     computing: Times
     """The part of the seconds that those took."""
     longest: Times
-    """The seconds of the longest of them."""
+    """The seconds of the longest of them, or of the one that most overran its weight."""
     job_datasets: int
     """How many datasets the job had."""
     overhead: float
     """What a round usually took besides the wait for replies."""
+    job_demands: int
+    """How many rows the job's demand had."""
+    work: Times
+    """The sum of the weights of `datasets`."""
+    longest_work: Times
+    """The weight of the one that took `longest`."""
+    dataset_weights: Mapping[int, float]
+    """A dataset's time over the typical one's, where that is not 1; NaN if it cannot be told."""
 
     def split(self) -> tuple[Times, Times]:
-        """Return each turn's delay and seconds per dataset. More datasets multiply only the second.
+        """Return each turn's delay and seconds per typical dataset. Work multiplies the second.
 
         Where one is not known, the worker's median stands in, unless the bound rules that out.
         """
         worked = self.datasets > 0
-        others = (self.computing - self.longest) / np.maximum(self.datasets - 1, 1)
-        usual = np.maximum(_medians(self.longest, worked), others)
+        others = _per(self.computing - self.longest, self.work - self.longest_work)
+        slowest = _per(self.longest, self.longest_work)
+        usual = np.maximum(self._usual(slowest, worked), others) * self.longest_work
         stalled = np.where(self.longest > _STALLED_CALL * usual, self.longest - usual, 0.0)
-        per_dataset = (self.computing - stalled) / np.maximum(self.datasets, 1)
-        per_dataset = np.where(worked, per_dataset, _medians(per_dataset, worked))
+        per_dataset = _per(self.computing - stalled, self.work)
+        per_dataset = np.where(worked, per_dataset, self._usual(per_dataset, worked))
         # Without a reply, it may have been nearly through one more dataset.
-        delay = np.maximum(self.seconds - (self.datasets + self.at_least) * per_dataset, 0.0)
-        usual = _medians(delay, np.isfinite(delay) & (~self.at_least | (self.seconds > 0)))
+        delay = np.maximum(self.seconds - (self.work + self.at_least) * per_dataset, 0.0)
+        usual = self._usual(delay, np.isfinite(delay) & (~self.at_least | (self.seconds > 0)))
         return np.where(self.at_least, np.maximum(delay, usual), delay), per_dataset
 
     def completed(self) -> Times:
@@ -67,8 +80,18 @@ class Trace(NamedTuple):
         if not self.at_least.any():
             return self.seconds
         delay, per_dataset = self.split()
-        whole = delay + _medians(self.datasets, ~self.at_least) * per_dataset
+        whole = delay + _medians(self.work, ~self.at_least) * per_dataset
         return np.where(self.at_least, np.maximum(self.seconds, whole), self.seconds)
+
+    def _usual(self, values: Times, known: NDArray[np.bool_]) -> Times:
+        """Return `_medians` without each worker's longest turn that gave no reply.
+
+        One stall can outlast a whole recording, and must not pass for what happens in every round.
+        """
+        unanswered = known & self.at_least
+        longest = np.where(unanswered, values, -1.0).argmax(axis=0)
+        rest = known & ~(unanswered & (np.arange(len(values))[:, None] == longest))
+        return _medians(values, rest if rest.any() else known)
 
 
 def read_trace(path: PathLike) -> Times:
@@ -88,23 +111,41 @@ def read_whole_trace(path: PathLike) -> Trace:
             for name in _MEASURES
         )
         seconds = _amounts(table, "seconds", finite=False)[rows]
-        has_overhead = measured and table.has("overhead")
-        overhead = _amounts(table, "overhead", finite=True) if has_overhead else np.zeros(1)
-        whole_job = int(job_datasets.max()), float(np.median(overhead))
-        return Trace(seconds, at_least[rows], datasets, computing, longest, *whole_job)
+        overhead, demands = (
+            _amounts(table, name, finite=True) if measured and table.has(name) else np.zeros(1)
+            for name in ("overhead", "job_demands")
+        )
+        job = int(job_datasets.max()), float(np.median(overhead)), int(demands.max())
+        work, longest_work, weights = datasets, np.minimum(datasets, 1.0), {}
+        if measured and table.has("dataset_weights"):
+            work, longest_work = (_amounts(table, name, finite=True)[rows] for name in _WEIGHED[:2])
+            weights = _weights(table, job[0])
+        measures = datasets, computing, longest
+        return Trace(seconds, at_least[rows], *measures, *job, work, longest_work, weights)
 
 
 def write_trace(
     path: PathLike,
-    rows: Iterable[tuple[int, int, float, bool, int, float, float, int]],
+    rows: Iterable[Sequence[float]],
     overhead: float = 0.0,
+    demands: int = 1,
+    weights: Mapping[int, float] | None = None,
 ) -> None:
-    """Write rows of round, worker and the other fields of `Trace` as CSV."""
+    """Write rows of round, worker and the fields of `Trace` up to `job_datasets` as CSV.
+
+    With `weights`, each row goes on with `work` and `longest_work`.
+    """
+    rows, known = list(rows), len(_COLUMNS) + 1 + len(_MEASURES)
+    pairs = [f"{k}:?" if math.isnan(w) else f"{k}:{w:.6g}" for k, w in (weights or {}).items()]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_COLUMNS, "at_least", *_MEASURES, "overhead"])
-    for row in rows:
-        writer.writerow([f"{x:.6f}" if isinstance(x, float) else int(x) for x in (*row, overhead)])
+    names = *_COLUMNS, "at_least", *_MEASURES, "overhead", "job_demands"
+    writer.writerow([*names, *(_WEIGHED if pairs else ())])
+    for index, row in enumerate(rows):
+        numbers = *row[:known], overhead, demands, *(row[known:] if pairs else ())
+        cells = [f"{x:.6f}" if isinstance(x, float) else int(x) for x in numbers]
+        # Spread over the rows, no cell grows too long for a reader of CSV.
+        writer.writerow([*cells, " ".join(pairs[index :: len(rows)])] if pairs else cells)
     with write_atomically(path) as file:
         file.write(text.getvalue().encode())
 
@@ -119,6 +160,26 @@ def _is_measured(table: Table) -> bool:
         )
         warnings.warn(message, LinsepWarning, stacklevel=3)
     return all(map(table.has, _MEASURES))
+
+
+def _weights(table: Table, datasets: int) -> dict[int, float]:
+    column, weights = table.find("dataset_weights"), {}
+    for row, cell in enumerate(map(str, table.cells[:, column].tolist())):
+        for pair in () if is_missing(cell) else cell.split():
+            k, _, weight = pair.partition(":")
+            try:
+                dataset, value = int(k), 1.0 if weight == "?" else float(weight)
+            except ValueError:
+                dataset, value = -1, 0.0
+            if not (0 <= dataset < datasets and 0 < value < math.inf):
+                problem = f"expected a dataset below {datasets} and its weight, such as 0:2.5"
+                raise table.error(row, column, f"{problem}, got {shown(pair)}")
+            weights[dataset] = math.nan if weight == "?" else value
+    return weights
+
+
+def _per(seconds: Times, work: Times) -> Times:
+    return seconds / np.where(work > 0, work, np.inf)
 
 
 def _medians(values: Times, known: NDArray[np.bool_]) -> Times:

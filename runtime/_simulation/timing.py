@@ -1,7 +1,7 @@
 """How long rounds would take: the pool's own decisions and draws, with no data."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
@@ -35,7 +35,8 @@ class Simulator:
 
     `hop` is the time of one message between master and worker. `call(round, worker, dataset)`
     gives the seconds of the user's function, which nothing cuts short. `overhead` passes after the
-    last reply that a round needs, while late work and faults go on.
+    last reply that a round needs, while late work and faults go on. `weights` multiply each
+    dataset's emulated compute time.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Simulator:
         overhead: float = 0.0,
         restart: float = RESTART,
         call: Callable[[int, int, int], float] | None = None,
+        weights: Sequence[float] = (),
     ) -> None:
         self.timings: list[Timing] = []
         """What the master has measured in the last block."""
@@ -61,6 +63,7 @@ class Simulator:
         self._delay.check(code.workers)
         self._emulation.check(code.workers)
         self._hop, self._overhead, self._call = hop, overhead, call
+        self._weights = weights
         self._message_bytes = max(1, length * code.field.symbol_bytes)
         self._policy = policy_for(code, backups)
         self._payload_bytes = lru_cache(4 * code.workers)(self._policy.payload_bytes)
@@ -104,6 +107,10 @@ class Simulator:
     def compute(self, worker: int, step: Compute) -> tuple[Any, float]:
         call = self._call
         return _NO_DATA, call(step.work.order.round, worker, step.dataset) if call else 0.0
+
+    def emulated(self, step: Compute) -> float:
+        weight = self._weights[step.dataset] if self._weights else 1.0
+        return float(step.work.order.per_dataset * weight)
 
     def encode(self, worker: int, step: Encode) -> Answer:
         number, datasets, recipe, *_ = step.task

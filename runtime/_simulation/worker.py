@@ -17,6 +17,9 @@ class Machines(Protocol):
     def compute(self, worker: int, step: Compute) -> tuple[Any, float]:
         """Return a message or a `Failure`, and the function's seconds, which cannot be cut."""
 
+    def emulated(self, step: Compute) -> float:
+        """Return the seconds of the wait before the function is called."""
+
     def encode(self, worker: int, step: Encode) -> Answer | Failed: ...
 
     def finish(self, worker: int, start: float, seconds: float) -> float:
@@ -67,7 +70,7 @@ class SimulatedWorker:
         self._step, self._in_injected_wait = step, True
         self._report()
         if type(step) is Compute:
-            self._after(step.work.order.per_dataset, partial(self._call, step))
+            self._after(self._machines.emulated(step), partial(self._call, step))
         elif type(step) is Delay:
             awake = self._finish(now + step.work.order.delay, 0.0)
             self._clock.at(awake, partial(self._end, step, None, 0.0))

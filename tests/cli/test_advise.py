@@ -126,6 +126,32 @@ def test_the_verdict_comes_first_and_uncoded_is_always_shown(advise, arguments, 
     assert text.count("\nuncoded ") == 1
 
 
+@pytest.mark.parametrize(
+    ("faults", "uncertain"),
+    [
+        ("stall:every=300s,duration=30s", True),
+        ("stall:every=100ms,duration=10ms + kill:every=300s", True),
+        ("stall:every=100ms,duration=10ms", False),
+        ("throttle:workers=0,share=0.5", False),
+    ],
+)
+def test_a_sample_too_short_for_its_faults_is_said_first(advise, faults, uncertain):
+    text = advise(
+        f"--workers 4 --compute 10ms --stragglers '{faults}' --rounds 50 --schemes aligned"
+    )
+    assert text.startswith("This advice is uncertain.") == uncertain
+    assert ("too short" in text.splitlines()[0]) == uncertain
+    assert not (uncertain and "Do not code" in text)
+
+
+def test_a_gain_of_next_to_nothing_is_not_recommended(advise):
+    text = advise("--workers 4 --compute 1 --stragglers fixed:workers=0,delay=1.01 --rounds 20")
+    assert text.splitlines()[0] == (
+        "Do not code: use --scheme uncoded, for a mean round of 2.01 s. "
+        "Nothing else is even 2% faster."
+    )
+
+
 def test_backups_and_repetition_are_ranked_with_the_codes(advise):
     # One of each pair is slow: a pair needs two datasets' time, and a code must hold three.
     arguments = "--workers 4 --compute 1 --stragglers fixed:workers=0,2,delay=9 --rounds 20"

@@ -75,6 +75,27 @@ def test_measured_times_split_into_delay_and_work(tmp_path):
     assert read_trace(tmp_path / "t.csv").T.tolist() == [[3.5, 23.5, 3.5, 3.5], [6] * 4]
 
 
+def test_one_silence_is_not_taken_for_a_workers_usual_time(save):
+    rows = "0,0,1,0\n0,1,9,1\n" + "".join(f"{r},0,1,0\n{r},1,0,1\n" for r in (1, 2))
+    times = read_trace(save("round,worker,seconds,at_least\n" + rows))
+    assert times.T.tolist() == [[1, 1, 1], [9, 1, 1]]
+
+
+def test_a_heavy_dataset_is_neither_a_slow_worker_nor_a_stall(tmp_path):
+    light, heavy = (2.0, False, 2, 2.0, 1.0, 3, 2.0, 1.0), (6.0, False, 2, 6.0, 5.0, 3, 6.0, 5.0)
+    path = tmp_path / "t.csv"
+    write_trace(
+        path, [(0, 0, *light), (0, 1, *heavy), (1, 0, *heavy), (1, 1, *light)], 0, 2, {2: 5}
+    )
+    trace = read_whole_trace(path)
+    assert (trace.job_demands, trace.dataset_weights) == (2, {2: 5})
+    assert [part.tolist() for part in trace.split()] == [[[0, 0]] * 2, [[1, 1]] * 2]
+    for bad in "3:5", "2:0", "2:nan", "heavy":
+        (tmp_path / "bad.csv").write_text(path.read_text().replace("2:5", bad))
+        with pytest.raises(InputError, match=r"line 2, column 13.*a dataset below 3"):
+            read_whole_trace(tmp_path / "bad.csv")
+
+
 SAVED = "Round,Worker,Seconds,At Least,Datasets,Computing,Longest,Job-Datasets\n0,0,9,1,2,4,3,6"
 
 

@@ -91,7 +91,8 @@ def command(
     Every code is tried up to 100 workers (40 with lasting time), and above that they are searched,
     up to 50,000 workers. Repetition is tried with every team size, up to 100 workers. Backups,
     adaptive and partial are played event by event on fewer rounds, with the storage for one spare
-    worker, for two, and of the best code; under stalls, throttles or kills, so is every scheme.
+    worker, for two, and of the best code; under stalls, throttles or kills, or with a trace of
+    uneven datasets, so is every scheme.
 
     Choices are ranked by mean, and equal ones by least storage. Those that fail in more than 0.1%
     of the rounds come last. With --json, each has scheme, responders, m, mean and p99 (null if not
@@ -150,7 +151,8 @@ def command(
         output.print_json(advice_view.as_json(advice))
     else:
         advice_view.show(scenario, advice)
-    for note in [*advice.notes, *["--schemes all ranks the other schemes too."] * as_before]:
+    notes = [*advice.doubts, *advice.notes] if as_json else advice.notes
+    for note in [*notes, *["--schemes all ranks the other schemes too."] * as_before]:
         click.echo(f"Note: {note}", err=as_json)
 
 

@@ -30,6 +30,13 @@ class FaultTerm(Term):
     def affects(self, worker: int) -> bool:
         return self._named is None or worker in self._named
 
+    def frequency(self, workers: int) -> float:
+        """Return how often a second it strikes at random in a pool of this size, on average."""
+        return sum(map(self.affects, range(workers))) / self._period()
+
+    def _period(self) -> float:
+        return math.inf
+
     @abstractmethod
     def add_to(self, faults: WorkerFaults, stream: str) -> None:
         """Add this fault to one worker's, with random numbers from `stream`."""
@@ -44,6 +51,9 @@ class Stall(FaultTerm):
         super().__init__(keys)
         self._every = _gap(keys)
         self._duration = keys.seconds("duration")
+
+    def _period(self) -> float:
+        return self._every if self._duration else math.inf
 
     def add_to(self, faults: WorkerFaults, stream: str) -> None:
         if self._duration and math.isfinite(self._every):
@@ -72,6 +82,9 @@ class Kill(FaultTerm):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self._every = _gap(keys)
+
+    def _period(self) -> float:
+        return self._every
 
     def add_to(self, faults: WorkerFaults, stream: str) -> None:
         if math.isfinite(self._every):

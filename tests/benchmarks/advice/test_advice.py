@@ -184,7 +184,7 @@ def test_other_numbers_of_workers_are_drawn_from_the_recorded_ones():
         (job(4, "pareto:scale=1,shape=1.5"), "no finite variance"),
         (job(6, send=1, compute=1e-3), "must store 6 of the 6 datasets, against 1 uncoded"),
         (job(4, "random:count=1,delay=9", compute=1), "Real ones last: add --lasting"),
-        (job(4, "stall:every=1000,duration=1", compute=1), "Few stalls or kills"),
+        (job(4, "stall:every=5,duration=1ms", compute=1), "Few stalls or kills"),
         (job(8, "shifted-exp:mean=1", compute=0.1), "put the gain only between about"),
         (job(600, compute=0.1, send=10), "cannot build a code of this size"),
         (job(20, datasets=2000, demands=701, compute=1e-5, send=1), "a costlier code"),
