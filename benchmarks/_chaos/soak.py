@@ -11,7 +11,8 @@ from linsep.benchmarks import _processes
 from linsep.coding._planner import plan
 from linsep.runtime._pool import Pool
 
-WARM_UP = 200
+_KEPT_ROUNDS = 10_000
+"""A pool keeps the records and timings of this many rounds, and grows until it has them."""
 _LENGTH = 125_000
 
 
@@ -22,11 +23,14 @@ class Growth(NamedTuple):
 
 
 def run(rounds: int) -> list[Growth]:
-    """Return memory after the warm-up and after `rounds` more. Each round ships a 1 MB x too."""
+    """Return memory after `rounds` rounds, and after as many more. Each ships a 1 MB x too.
+
+    The object store's figure is a high-water mark, which needs that long to settle.
+    """
     rng = np.random.default_rng(0)
     datasets = rng.normal(size=(10, _LENGTH))
     code = plan([1] * 10, workers=10, responders=8, m=2)
-    with Pool(code, datasets, np.multiply, address="local") as pool:
+    with Pool(code, datasets, lambda data, x: data[: len(x)] * x, address="local") as pool:
         gauges: dict[str, Callable[[], int]] = {
             "all processes": _processes.private_bytes,
             "the driver": partial(_processes.heap, psutil.Process()),
@@ -34,9 +38,11 @@ def run(rounds: int) -> list[Growth]:
             "the object store": _processes.store_bytes,
         }
         _processes.workers(pool)[3].suspend()
+        for _ in range(_KEPT_ROUNDS):
+            pool.run(np.ones(100))
         readings = []
-        for count in WARM_UP, rounds:
-            for _ in range(count):
+        for _ in "before", "after":
+            for _ in range(rounds):
                 x = rng.normal(size=_LENGTH)
                 np.testing.assert_allclose(pool.run(x).value[0], datasets.sum(0) * x, atol=1e-9)
             readings.append([gauge() for gauge in gauges.values()])
