@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from linsep.coding._code import Code
     from linsep.runtime._diagnosis.findings import Diagnosis
 
-_MOST_RECORDS = 10_000
+MOST_RECORDS = 10_000
 _MOST_ATTEMPTS = 100_000
 _TRANSPORTS = "auto", "sockets", "ray"
 
@@ -146,7 +146,7 @@ class Pool:
         self._iterating: int | None = None
         """The thread that is inside `iterate`'s `on_round`."""
         self._records: deque[Record] = deque(
-            maxlen=min(_MOST_RECORDS, _MOST_ATTEMPTS // code.workers)
+            maxlen=min(MOST_RECORDS, _MOST_ATTEMPTS // code.workers)
         )
         self._history = History(code.workers, held=max(map(len, code.assignment)))
 

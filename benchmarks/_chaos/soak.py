@@ -9,10 +9,8 @@ import psutil
 
 from linsep.benchmarks import _processes
 from linsep.coding._planner import plan
-from linsep.runtime._pool import Pool
+from linsep.runtime._pool import MOST_RECORDS, Pool
 
-_KEPT_ROUNDS = 10_000
-"""A pool keeps the records and timings of this many rounds, and grows until it has them."""
 _LENGTH = 125_000
 
 
@@ -38,7 +36,7 @@ def run(rounds: int) -> list[Growth]:
             "the object store": _processes.store_bytes,
         }
         _processes.workers(pool)[3].suspend()
-        for _ in range(_KEPT_ROUNDS):
+        for _ in range(MOST_RECORDS):  # The driver grows until it keeps that many rounds.
             pool.run(np.ones(100))
         readings = []
         for _ in "before", "after":
