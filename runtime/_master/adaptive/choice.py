@@ -130,7 +130,8 @@ class Chooser:
 
     def _best(self) -> Variant | None:
         """Return the choice of least geometric mean time, which one odd round hardly moves."""
-        start, group, message, shared = map(np.array, [*zip(*self._rounds, strict=True)][2:6])
+        rows = ((each.start, each.group, each.message, each.shared) for each in self._rounds)
+        start, group, message, shared = map(np.array, zip(*rows, strict=True))
         plain = self._plain_times(start, group, message)
         own = np.where(shared[:, None] > 0, 0.0, message)
         scores: dict[Variant | None, float] = {None: float(np.log(plain).mean())}
